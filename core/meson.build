@@ -1,0 +1,23 @@
+fftw_dep = [dependency('fftw3f'), cpp.find_library('fftw3f_threads')]
+highway_dep = dependency('libhwy', include_type: 'system')
+
+version_header = configure_file(
+  output: 'suavity-version.h',
+  configuration: {'SUAVITY_VERSION': '"@0@"'.format(meson.project_version())},
+)
+
+core_include = include_directories('.')
+core_library = shared_library(
+  'suavity-core',
+  files(
+    'suavity/analysis/reading.cpp',
+  ),
+  include_directories: core_include,
+  dependencies: [fftw_dep, highway_dep],
+  cpp_args: ['-fno-math-errno', '-fno-semantic-interposition'],
+  # Without optimisation the analysis cannot keep up with live sound.
+  override_options: ['optimization=2'],
+  version: meson.project_version(),
+  install: true,
+)
+core_dep = declare_dependency(link_with: core_library, include_directories: core_include)

@@ -1,0 +1,24 @@
+protobuf_dep = dependency('protobuf', include_type: 'system')
+grpc_dep = dependency('grpc++', include_type: 'system')
+protoc = find_program('protoc')
+grpc_plugin = find_program('grpc_cpp_plugin')
+
+subdir('suavity/v1')
+
+# A process that holds two copies of a .proto file's code aborts, so it all lives in this library.
+proto_include = include_directories('.', is_system: true)
+proto_library = shared_library(
+  'suavity-proto',
+  generated_sources,
+  generated_headers,
+  include_directories: [root_include, proto_include],
+  dependencies: [core_dep, protobuf_dep, grpc_dep, fmt_dep],
+  version: meson.project_version(),
+  install: true,
+)
+proto_dep = declare_dependency(
+  link_with: proto_library,
+  sources: generated_headers,
+  include_directories: [root_include, proto_include],
+  dependencies: [core_dep, protobuf_dep, grpc_dep, fmt_dep],
+)
