@@ -11,6 +11,7 @@ proto_library = shared_library(
   'suavity-proto',
   generated_sources,
   generated_headers,
+  files('rules.cpp'),
   include_directories: [root_include, proto_include],
   dependencies: [core_dep, protobuf_dep, grpc_dep, fmt_dep],
   version: meson.project_version(),
