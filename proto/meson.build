@@ -1,5 +1,6 @@
 protobuf_dep = dependency('protobuf', include_type: 'system')
 grpc_dep = dependency('grpc++', include_type: 'system')
+absl_time_dep = dependency('absl_time', include_type: 'system')
 protoc = find_program('protoc')
 grpc_plugin = find_program('grpc_cpp_plugin')
 
@@ -9,11 +10,16 @@ subdir('suavity/v1')
 proto_include = include_directories('.', is_system: true)
 proto_library = shared_library(
   'suavity-proto',
+  files(
+    'convert.cpp',
+    'times.cpp',
+  ),
   generated_sources,
   generated_headers,
   files('rules.cpp'),
   include_directories: [root_include, proto_include],
-  dependencies: [core_dep, protobuf_dep, grpc_dep, fmt_dep],
+  dependencies: [core_dep, protobuf_dep, grpc_dep, fmt_dep, absl_time_dep],
+  override_options: ['b_lundef=false'],
   version: meson.project_version(),
   install: true,
 )

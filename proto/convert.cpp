@@ -1,0 +1,210 @@
+#include "proto/convert.h"
+
+#include <fmt/core.h>
+#include <google/protobuf/stubs/common.h>
+#include <google/protobuf/util/json_util.h>
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+#include <stdexcept>
+
+#include "proto/times.h"
+
+namespace suavity::proto {
+namespace {
+
+double share(double value) { return rounded(value, 4); }
+double decibels(double value) { return rounded(value, 1); }
+double hertz(double value) { return rounded(value, 2); }
+
+/// The decimal place of a period's seventh significant digit.
+int period_decimals(double seconds) {
+  if (!std::isnormal(seconds)) return 0;
+  return 6 - static_cast<int>(std::floor(std::log10(std::abs(seconds))));
+}
+
+void add_decibels(std::span<const float> values, google::protobuf::RepeatedField<float>& field) {
+  field.Reserve(static_cast<int>(values.size()));
+  for (const float value : values) field.Add(static_cast<float>(decibels(value)));
+}
+
+void add_steps(const StepSet& set, int steps, google::protobuf::RepeatedField<uint32_t>& field) {
+  for (int step = 0; step < steps; ++step) {
+    if (set[step]) field.Add(step);
+  }
+}
+
+void fill(const Suavity& suavity, v1::Suavity& message) {
+  message.set_rhythmic(share(suavity.rhythmic));
+  message.set_tonal(share(suavity.tonal));
+  message.set_harmonic(share(suavity.harmonic));
+  message.set_overall(share(suavity.overall));
+}
+
+void fill(const Window& window, v1::Reading& message) {
+  fill(window.suavity, *message.mutable_suavity());
+  fill(window.spread, *message.mutable_spread());
+  message.set_tonal_centre_hz(hertz(window.tonal_centre_hz));
+
+  v1::Cycle& cycle = *message.mutable_cycle();
+  const int decimals = period_decimals(window.period_seconds);
+  cycle.set_period_seconds(rounded(window.period_seconds, decimals));
+  cycle.set_period_stddev_seconds(rounded(window.period_stddev_seconds, decimals));
+  cycle.set_count(static_cast<uint32_t>(std::min<std::int64_t>(window.count, UINT32_MAX)));
+  cycle.set_confidence(share(window.confidence));
+}
+
+void fill(const Transition& transition, int steps, v1::Transition& message) {
+  const Decomposition& parts = transition.decomposition;
+  if (parts.transformation) message.set_transformation(to_string(*parts.transformation));
+  add_steps(parts.added, steps, *message.mutable_added_steps());
+  add_steps(parts.removed, steps, *message.mutable_removed_steps());
+  message.set_suavity(share(transition.suavity));
+}
+
+void fill(const CycleDetail& detail, v1::CycleDetail& message) {
+  const CycleScore& score = detail.score;
+  message.set_period_seconds(
+      rounded(detail.period_seconds, period_decimals(detail.period_seconds)));
+  for (const float amplitude : detail.envelope) {
+    message.add_envelope(static_cast<float>(share(amplitude)));
+  }
+  message.set_beats(score.beats);
+  fill(score.suavity, *message.mutable_suavity());
+  message.set_tonal_centre_hz(hertz(detail.cycle.tonal_centre_hz));
+  message.set_scale_steps(score.steps);
+
+  for (std::size_t i = 0; i < detail.cycle.chords.size(); ++i) {
+    const Chord& chord = detail.cycle.chords[i];
+    const ChordScore& chord_score = score.chords.at(i);
+    // Rounding must not carry a pulse into the next cycle.
+    message.add_pulses(std::min(share(chord.pulse), 0.9999));
+
+    v1::Chord& chord_message = *message.add_chords();
+    for (const double note_hz : chord.notes_hz) chord_message.add_notes_hz(hertz(note_hz));
+    std::ranges::sort(*chord_message.mutable_notes_hz());
+    add_steps(chord_score.compact_form, score.steps, *chord_message.mutable_steps());
+    chord_message.set_easiness(chord_score.easiness);
+    chord_message.set_suavity(share(chord_score.suavity));
+    fill(chord_score.to_next, score.steps, *message.add_transitions());
+  }
+}
+
+template <std::size_t Size>
+bool copy_finite(const google::protobuf::RepeatedField<float>& from, std::array<float, Size>& to) {
+  if (from.size() != Size) return false;
+  std::ranges::copy(from, to.begin());
+  return std::ranges::all_of(to, [](float value) { return std::isfinite(value); });
+}
+
+}  // namespace
+
+double rounded(double value, int decimals) {
+  const double factor = std::pow(10.0, decimals);
+  return std::round(value * factor) / factor + 0.0;
+}
+
+v1::Reading::State to_message(State state) {
+  switch (state) {
+    case State::kAcquiring:
+      return v1::Reading::ACQUIRING;
+    case State::kRunning:
+      return v1::Reading::RUNNING;
+    case State::kAperiodic:
+      return v1::Reading::APERIODIC;
+    case State::kSilent:
+      return v1::Reading::SILENT;
+    case State::kNoSignal:
+      return v1::Reading::NO_SIGNAL;
+  }
+  return v1::Reading::STATE_UNSPECIFIED;
+}
+
+v1::Method to_message(const Settings& settings) {
+  v1::Method message;
+  message.set_version(kMethodVersion);
+  message.set_scale(settings.scale.name());
+  message.set_tonal_centre(to_string(settings.tonal_centre));
+  message.set_picking(to_string(settings.picking));
+  message.set_window_cycles(settings.window_cycles);
+  *message.mutable_min_period() = to_message(settings.min_period);
+  *message.mutable_max_period() = to_message(settings.max_period);
+  if (settings.rpm > 0) message.set_rpm(settings.rpm);
+  return message;
+}
+
+v1::Signature to_message(const Signature& signature) {
+  v1::Signature message;
+  add_decibels(signature.bands_db, *message.mutable_bands_db());
+  if (signature.envelope_db) add_decibels(*signature.envelope_db, *message.mutable_envelope_db());
+  return message;
+}
+
+v1::Reading to_message(const Reading& reading, const Settings& settings) {
+  v1::Reading message;
+  *message.mutable_stream_time() = to_message(reading.stream_time);
+  *message.mutable_duration() = to_message(reading.duration);
+  *message.mutable_method() = to_message(settings);
+  message.set_state(to_message(reading.state));
+  message.set_received_share(share(reading.received_share));
+  if (reading.state != State::kNoSignal) message.set_clipped_share(share(reading.clipped_share));
+  if (reading.level_dbfs) message.set_level_dbfs(decibels(*reading.level_dbfs));
+  if (reading.level_db_spl) message.set_level_db_spl(decibels(*reading.level_db_spl));
+  if (reading.bandwidth_hz) message.set_bandwidth_hz(hertz(*reading.bandwidth_hz));
+  if (reading.window) fill(*reading.window, message);
+  if (reading.signature) *message.mutable_signature() = to_message(*reading.signature);
+  if (reading.detail) fill(*reading.detail, *message.mutable_detail());
+  for (const Tone& tone : reading.prominent_tones) {
+    v1::Tone& tone_message = *message.add_prominent_tones();
+    tone_message.set_frequency_hz(hertz(tone.frequency_hz));
+    tone_message.set_tone_to_noise_db(decibels(tone.tone_to_noise_db));
+    tone_message.set_prominence_ratio_db(decibels(tone.prominence_ratio_db));
+  }
+  return message;
+}
+
+std::optional<Signature> from_message(const v1::Signature& message) {
+  Signature signature;
+  if (!copy_finite(message.bands_db(), signature.bands_db)) return std::nullopt;
+  if (message.envelope_db().empty()) return signature;
+  if (!copy_finite(message.envelope_db(), signature.envelope_db.emplace())) return std::nullopt;
+  return signature;
+}
+
+std::string to_json(const google::protobuf::Message& message) {
+  google::protobuf::util::JsonPrintOptions options;
+  options.preserve_proto_field_names = true;
+  std::string json;
+  const auto status = google::protobuf::util::MessageToJsonString(message, &json, options);
+  if (!status.ok()) {
+    throw std::invalid_argument(fmt::format("cannot write a {} as JSON: {}", message.GetTypeName(),
+                                            status.message().as_string()));
+  }
+  return json;
+}
+
+void from_json(std::string_view json, google::protobuf::Message& message) {
+  message.Clear();
+  const auto status =
+      google::protobuf::util::JsonStringToMessage({json.data(), json.size()}, &message);
+  if (!status.ok()) {
+    throw std::invalid_argument(fmt::format("not the JSON of a {}: {}", message.GetTypeName(),
+                                            status.message().as_string()));
+  }
+}
+
+std::string valid_utf8(std::string_view bytes) {
+  std::string text;
+  while (!bytes.empty()) {
+    const std::size_t valid =
+        google::protobuf::internal::UTF8SpnStructurallyValid({bytes.data(), bytes.size()});
+    text += bytes.substr(0, valid);
+    if (valid == bytes.size()) break;
+    text += "\uFFFD";
+    bytes.remove_prefix(valid + 1);
+  }
+  return text;
+}
+
+}  // namespace suavity::proto

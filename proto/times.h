@@ -1,0 +1,37 @@
+#pragma once
+
+#include <chrono>
+#include <string>
+#include <string_view>
+
+// Declared here so that code which only parses text compiles without protobuf's headers.
+namespace google::protobuf {
+class Duration;
+class Timestamp;
+}  // namespace google::protobuf
+
+namespace suavity::proto {
+
+using Time = std::chrono::sys_time<std::chrono::nanoseconds>;
+
+google::protobuf::Duration to_message(std::chrono::nanoseconds duration);
+google::protobuf::Timestamp to_message(Time time);
+
+/// These stop at the ends of what 64 bits of nanoseconds hold: 292 years either way.
+std::chrono::nanoseconds from_message(const google::protobuf::Duration& duration);
+Time from_message(const google::protobuf::Timestamp& time);
+
+/// Reads "250ms", "1.5s", "1h30m" or "7 d", with the units ns, us, ms, s, m or min, h, d, w and
+/// y (365 days). A bare number is seconds. Throws std::invalid_argument.
+std::chrono::nanoseconds parse_duration(std::string_view text);
+
+/// Reads "2026-12-18T20:00:01Z" or any other RFC 3339 time; "2026-12-18 20:00" or "2026-12-18" in
+/// local time; "now"; or a duration before now: "2h" or "2h ago". Throws std::invalid_argument.
+Time parse_time(std::string_view text, Time now = std::chrono::system_clock::now());
+
+/// "2026-12-18T20:00:01.25Z", with as many decimals as it takes.
+std::string format_utc(Time time);
+/// "2026-12-18 21:00:01" in the local time zone, for people to read.
+std::string format_local(Time time);
+
+}  // namespace suavity::proto
