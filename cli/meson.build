@@ -1,0 +1,23 @@
+cli_deps = [
+  proto_dep,
+  threads_dep,
+  dependency('CLI11', include_type: 'system'),
+  dependency('gstreamer-1.0', include_type: 'system'),
+  dependency('gstreamer-app-1.0', include_type: 'system'),
+  dependency('gstreamer-audio-1.0', include_type: 'system'),
+  dependency('gstreamer-pbutils-1.0', include_type: 'system'),
+]
+
+# Everything but main(), so that the tests can link it.
+cli_library = static_library(
+  'suavity-cli',
+  files(
+    'analysis_options.cpp',
+    'command.cpp',
+    'output.cpp',
+  ),
+  dependencies: cli_deps,
+)
+cli_dep = declare_dependency(link_with: cli_library, dependencies: cli_deps)
+
+cli_program = executable('suavity', 'main.cpp', dependencies: cli_dep, install: true)

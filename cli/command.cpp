@@ -1,0 +1,143 @@
+#include "cli/command.h"
+
+#include <fmt/core.h>
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+
+#include <charconv>
+#include <cmath>
+#include <map>
+#include <utility>
+
+#include "cli/output.h"
+#include "suavity-version.h"
+
+namespace suavity::cli {
+namespace {
+
+/// The innermost command on the command line, and the words that name it.
+std::pair<CLI::App*, std::string> chosen_command(CLI::App& root) {
+  CLI::App* app = &root;
+  std::string words = root.get_name();
+  while (!app->get_subcommands().empty()) {
+    app = app->get_subcommands().front();
+    words += " " + app->get_name();
+  }
+  return {app, words};
+}
+
+int wrong_usage(CLI::App& root, std::string_view cause) {
+  print_message(cause);
+  fmt::print(stderr, "Try \"{} --help\".\n", chosen_command(root).second);
+  return kExitUsage;
+}
+
+}  // namespace
+
+struct Command::Program {
+  std::map<const CLI::App*, Action> actions;
+  std::vector<std::shared_ptr<void>> values;
+};
+
+Option Option::required() { return Option(option_->required()); }
+Option Option::needs(Option other) { return Option(option_->needs(other.option_)); }
+Option Option::excludes(Option other) { return Option(option_->excludes(other.option_)); }
+Option Option::environment(const std::string& variable) {
+  return Option(option_->envname(variable));
+}
+Option Option::shown_default(const std::string& text) { return Option(option_->default_str(text)); }
+Option Option::group(const std::string& heading) { return Option(option_->group(heading)); }
+
+Command Command::subcommand(const std::string& name, const std::string& description) {
+  app_->require_subcommand(0, 1);
+  return {app_->add_subcommand(name, description)->footer(""), program_};
+}
+
+Option Command::flag(const std::string& names, bool& target, const std::string& help) {
+  return Option(app_->add_flag_callback(names, [&target] { target = true; }, help));
+}
+
+Option Command::option(const std::string& names, const std::string& value_name, const Parser& parse,
+                       const std::string& help) {
+  const std::string name = names.substr(0, names.find(','));
+  const CLI::callback_t callback = [name, parse](const CLI::results_t& values) {
+    try {
+      parse(values.back());
+    } catch (const std::invalid_argument& error) {
+      throw UsageError(fmt::format("{}: {}", name, error.what()));
+    }
+    return true;
+  };
+  return Option(app_->add_option(names, callback, help)->type_name(value_name));
+}
+
+Option Command::option(const std::string& names, const std::string& value_name, std::string& target,
+                       const std::string& help) {
+  return option(names, value_name, [&target](const std::string& text) { target = text; }, help);
+}
+
+Option Command::option(const std::string& names, const std::string& value_name,
+                       std::vector<std::string>& target, const std::string& help) {
+  const CLI::callback_t callback = [&target](const CLI::results_t& values) {
+    target = values;
+    return true;
+  };
+  CLI::Option* option = app_->add_option(names, callback, help)->type_name(value_name);
+
+  if (option->get_positional()) option->expected(1, -1)->allow_extra_args();
+  return Option(option->multi_option_policy(CLI::MultiOptionPolicy::TakeAll));
+}
+
+void Command::footer(const std::string& text) { app_->footer(text); }
+void Command::action(Action action) { program_->actions[app_] = std::move(action); }
+void Command::keep(std::shared_ptr<void> value) { program_->values.push_back(std::move(value)); }
+
+int Command::run(int argc, const char* const* argv, const std::function<void(Command)>& define) {
+  Program program;
+  CLI::App root("Scores how a machine sounds, and follows it over time.", "suavity");
+  try {
+    root.set_version_flag("--version", "suavity " SUAVITY_VERSION);
+    root.get_formatter()->column_width(32);
+    define(Command(&root, &program));
+    root.parse(argc, argv);
+
+    const auto [app, words] = chosen_command(root);
+    const auto action = program.actions.find(app);
+    if (action == program.actions.end()) {
+      fmt::print(stderr, "{}", root.help());
+      return kExitUsage;
+    }
+    return action->second();
+  } catch (const CLI::Success& request) {
+    return root.exit(request);
+  } catch (const CLI::ParseError& error) {
+    return wrong_usage(root, error.what());
+  } catch (const UsageError& error) {
+    return wrong_usage(root, error.what());
+  } catch (const std::exception& error) {
+    print_message(error.what());
+    return kExitFailure;
+  }
+}
+
+std::int64_t parse_integer(std::string_view text, std::int64_t min, std::int64_t max) {
+  std::int64_t value = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error != std::errc() || end != text.data() + text.size() || value < min || value > max) {
+    throw std::invalid_argument(
+        fmt::format("\"{}\" is not a whole number from {} to {}", text, min, max));
+  }
+  return value;
+}
+
+double parse_number(std::string_view text) {
+  double value = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error != std::errc() || end != text.data() + text.size() || !std::isfinite(value)) {
+    throw std::invalid_argument(fmt::format("\"{}\" is not a number like 1750 or 93.5", text));
+  }
+  return value;
+}
+
+}  // namespace suavity::cli

@@ -1,0 +1,17 @@
+#include "cli/command.h"
+#include "cli/commands/commands.h"
+
+namespace suavity::cli {
+namespace {
+
+/// In the order of the help.
+void add_commands([[maybe_unused]] Command program) {
+  program.footer("Exit status: 0 on success, 1 on failure, 2 on wrong usage.");
+}
+
+}  // namespace
+}  // namespace suavity::cli
+
+int main(int argc, char** argv) {
+  return suavity::cli::Command::run(argc, argv, suavity::cli::add_commands);
+}
