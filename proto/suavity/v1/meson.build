@@ -1,6 +1,6 @@
 # Messages and services are in separate files, so that most code sees no gRPC header.
-message_protos = ['reading', 'publish', 'query', 'source', 'admin']
-service_protos = ['reading_service', 'source_service', 'admin_service']
+message_protos = ['reading', 'publish', 'query', 'source', 'admin', 'baseline', 'alert']
+service_protos = ['reading_service', 'source_service', 'admin_service', 'baseline_service', 'alert_service']
 
 proto_root = meson.project_source_root() / 'proto'
 generated_root = meson.project_build_root() / 'proto'
