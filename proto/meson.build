@@ -11,8 +11,10 @@ proto_include = include_directories('.', is_system: true)
 proto_library = shared_library(
   'suavity-proto',
   files(
+    'channel.cpp',
     'convert.cpp',
     'times.cpp',
+    'user_files.cpp',
   ),
   generated_sources,
   generated_headers,
