@@ -1,0 +1,93 @@
+#include "suavity/score/advice.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace suavity {
+namespace {
+
+/// Keeps the best of the changes offered; of equals, the first, so the mildest are offered first.
+class Contest {
+ public:
+  Contest(const Cycle& cycle, const Scale& scale)
+      : scale_(scale), to_beat_(score(cycle, scale).overall) {}
+
+  void offer(Advice::Change change, std::size_t chord, double from, double to, Cycle changed) {
+    std::ranges::sort(changed.chords, {}, &Chord::pulse);
+    const Suavity suavity = score(changed, scale_);
+    if (suavity.overall <= to_beat_ + 1e-9) return;
+    to_beat_ = suavity.overall;
+    best_ = Advice{change, chord, from, to, changed, suavity};
+  }
+
+  const std::optional<Advice>& best() const { return best_; }
+
+ private:
+  const Scale& scale_;
+  double to_beat_;
+  std::optional<Advice> best_;
+};
+
+void offer_note_changes(const Cycle& cycle, std::size_t chord, const Scale& scale,
+                        Contest& contest) {
+  const Frequencies& notes_hz = cycle.chords[chord].notes_hz;
+  for (std::size_t i = 0; i < notes_hz.size(); ++i) {
+    if (notes_hz.size() > 1) {
+      Cycle changed = cycle;
+      changed.chords[chord].notes_hz.erase(&changed.chords[chord].notes_hz[i]);
+      contest.offer(Advice::Change::kDropNote, chord, notes_hz[i], 0, changed);
+    }
+    const Note note = scale.note(notes_hz[i], cycle.tonal_centre_hz);
+    for (int distance = 1; distance <= scale.steps() / 2; ++distance) {
+      for (const int step : {note.step - distance, note.step + distance}) {
+        const double moved_hz = scale.frequency_hz({note.octave, step}, cycle.tonal_centre_hz);
+        Cycle changed = cycle;
+        changed.chords[chord].notes_hz[i] = moved_hz;
+        std::ranges::sort(changed.chords[chord].notes_hz);
+        contest.offer(Advice::Change::kMoveNote, chord, notes_hz[i], moved_hz, changed);
+      }
+    }
+  }
+}
+
+/// Whether a pulse at `place` could be told from all pulses but `ignored`.
+bool is_free(const Cycle& cycle, double place, const Chord* ignored) {
+  return std::ranges::none_of(cycle.chords, [&](const Chord& chord) {
+    return &chord != ignored &&
+           std::abs(std::remainder(chord.pulse - place, 1.0)) < 1.0 / kCycleRanges - 1e-9;
+  });
+}
+
+void offer_event_changes(const Cycle& cycle, double place, Contest& contest) {
+  std::size_t sounding = cycle.chords.size() - 1;
+  for (std::size_t i = 0; i < cycle.chords.size(); ++i) {
+    if (cycle.chords[i].pulse <= place) sounding = i;
+    if (!is_free(cycle, place, &cycle.chords[i])) continue;
+    Cycle changed = cycle;
+    changed.chords[i].pulse = place;
+    contest.offer(Advice::Change::kMoveEvent, i, cycle.chords[i].pulse, place, changed);
+  }
+  if (!cycle.chords.full() && is_free(cycle, place, nullptr)) {
+    Cycle changed = cycle;
+    changed.chords.push_back({place, cycle.chords[sounding].notes_hz});
+    contest.offer(Advice::Change::kAddEvent, sounding, 0, place, changed);
+  }
+}
+
+}  // namespace
+
+std::optional<Advice> best_change(const Cycle& cycle, const Scale& scale) {
+  Contest contest(cycle, scale);
+  for (std::size_t chord = 0; chord < cycle.chords.size(); ++chord) {
+    offer_note_changes(cycle, chord, scale, contest);
+  }
+  for (std::size_t count = 2; count <= kCycleRanges; ++count) {
+    for (std::size_t beat = 1; beat < count; ++beat) {
+      const double share = static_cast<double>(beat) / static_cast<double>(count);
+      offer_event_changes(cycle, std::fmod(cycle.chords.front().pulse + share, 1.0), contest);
+    }
+  }
+  return contest.best();
+}
+
+}  // namespace suavity
