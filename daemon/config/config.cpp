@@ -1,0 +1,195 @@
+#include "daemon/config/config.h"
+
+#include <arpa/inet.h>
+#include <fmt/format.h>
+#include <pwd.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cstdlib>
+#include <cstring>
+#include <fstream>
+
+#include "daemon/support/text.h"
+
+namespace suavity::daemon {
+namespace {
+
+using namespace std::chrono_literals;
+
+template <typename Target, typename Value>
+void assign(Target& target, const std::optional<Value>& value) {
+  if (value) target = static_cast<Target>(*value);
+}
+
+void read_address(ConfigSection& section, std::string_view key, Address& address) {
+  try {
+    if (const auto text = section.text(key)) address = Address::parse(*text);
+  } catch (const std::invalid_argument& error) {
+    section.fail(key, error.what());
+  }
+}
+
+void read_age(ConfigSection& section, std::string_view key, std::chrono::milliseconds& age) {
+  assign(age, section.duration(key));
+  if (age < 1s) section.fail(key, "must be at least 1s; write forever to keep everything");
+}
+
+void read_size(ConfigSection& section, std::string_view key, std::int64_t& bytes) {
+  assign(bytes, section.bytes(key));
+  if (bytes != 0 && bytes < 1'000'000) section.fail(key, "must be at least 1MB, or unlimited");
+}
+
+void read_store(ConfigSection& section, StoreConfig& store) {
+  assign(store.commit_interval, section.duration("commit_interval"));
+  if (store.commit_interval > 2s) section.fail("commit_interval", "must be at most 2s");
+  read_age(section, "keep_readings", store.keep_readings);
+  read_age(section, "keep_minutes", store.keep_minutes);
+  read_age(section, "keep_hours", store.keep_hours);
+  read_size(section, "max_size", store.max_bytes);
+  // A trend falls back on coarser data, which must therefore last longer.
+  store.keep_minutes = std::max(store.keep_minutes, store.keep_readings);
+  store.keep_hours = std::max(store.keep_hours, store.keep_minutes);
+}
+
+void read_nats(ConfigSection& section, NatsConfig& nats) {
+  if (const auto urls = section.text("urls")) nats.urls = split_list(*urls);
+  assign(nats.stream, section.text("stream"));
+  const auto allowed = [](unsigned char c) { return std::isalnum(c) || c == '_' || c == '-'; };
+  if (nats.stream.empty() || nats.stream.size() > 32 ||
+      !std::ranges::all_of(nats.stream, allowed)) {
+    section.fail("stream", "must be 1 to 32 letters, digits, - and _");
+  }
+  assign(nats.replicas, section.integer("replicas", 1, 5));
+  read_age(section, "keep", nats.keep);
+  read_size(section, "max_size", nats.max_bytes);
+  assign(nats.tls_ca, section.text("tls_ca"));
+  assign(nats.tls_cert, section.text("tls_cert"));
+  assign(nats.tls_key, section.text("tls_key"));
+  if (nats.tls_cert.empty() != nats.tls_key.empty()) {
+    section.fail("tls_cert", "goes together with tls_key; set both or neither");
+  }
+  assign(nats.credentials_file, section.text("credentials_file"));
+  assign(nats.token_file, section.text("token_file"));
+  assign(nats.user, section.text("user"));
+  assign(nats.password_file, section.text("password_file"));
+  if (nats.user.empty() != nats.password_file.empty()) {
+    section.fail("user", "goes together with password_file; set both or neither");
+  }
+}
+
+std::filesystem::path default_data_dir() {
+  const auto variable = [](const char* name) {
+    const char* value = std::getenv(name);
+    return std::string(value != nullptr ? value : "");
+  };
+  if (const std::string state = variable("STATE_DIRECTORY"); !state.empty()) {
+    return state.substr(0, state.find(':'));
+  }
+  if (const std::string state = variable("XDG_STATE_HOME"); state.starts_with('/')) {
+    return state + "/suavity";
+  }
+  std::string home = variable("HOME");
+  if (const passwd* user = home.empty() ? getpwuid(getuid()) : nullptr) home = user->pw_dir;
+  if (home.empty()) throw ConfigError("this user has no home folder; give --data-dir");
+  return home + "/.local/state/suavity";
+}
+
+}  // namespace
+
+Address Address::parse(std::string_view text) {
+  const std::size_t colon = text.rfind(':');
+  std::string_view host = text.substr(0, colon);
+  const bool bracketed = host.starts_with('[') && host.ends_with(']');
+  if (bracketed) host = host.substr(1, host.size() - 2);
+  const std::string_view digits = colon == std::string_view::npos ? "" : text.substr(colon + 1);
+  int port = -1;
+  const char* const last = digits.data() + digits.size();
+  const bool whole = std::from_chars(digits.data(), last, port).ptr == last;
+  const auto allowed = [&](unsigned char c) {
+    return std::isalnum(c) || c == '.' || c == '-' || (bracketed && (c == ':' || c == '%'));
+  };
+  if (!whole || port < 0 || port > 65535 || host.empty() || !std::ranges::all_of(host, allowed)) {
+    throw std::invalid_argument(
+        fmt::format("{} is not an address such as 127.0.0.1:7440 or [::1]:7440", quote(text)));
+  }
+  return {std::string(host), port};
+}
+
+std::string Address::to_string() const {
+  return host.find(':') == std::string::npos ? fmt::format("{}:{}", host, port)
+                                             : fmt::format("[{}]:{}", host, port);
+}
+
+bool Address::is_loopback() const {
+  in_addr v4{};
+  if (inet_pton(AF_INET, host.c_str(), &v4) == 1) return ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET;
+  in6_addr v6{};
+  if (inet_pton(AF_INET6, host.c_str(), &v6) == 1) return IN6_IS_ADDR_LOOPBACK(&v6);
+  return host == "localhost";
+}
+
+Config parse_config(std::string_view text, const std::string& path) {
+  ConfigFile file(text, path);
+  Config config;
+
+  ConfigSection& top = file.section("");
+  read_address(top, "listen", config.listen);
+  read_address(top, "http", config.http);
+  assign(config.data_dir, top.text("data_dir"));
+  assign(config.insecure, top.boolean("insecure"));
+  assign(config.tls.cert, top.text("tls_cert"));
+  assign(config.tls.key, top.text("tls_key"));
+  assign(config.tls.client_ca, top.text("tls_client_ca"));
+
+  ConfigSection& limits = file.section("limits");
+  assign(config.limits.max_sources, limits.integer("max_sources", 1, 1'000'000));
+  assign(config.limits.max_calls, limits.integer("max_calls", 1, 1'000'000));
+  assign(config.limits.max_watches, limits.integer("max_watches", 1, 1'000'000));
+
+  read_store(file.section("store"), config.store);
+  read_nats(file.section("nats"), config.nats);
+
+  file.refuse_unknown();
+  return config;
+}
+
+void complete_config(Config& config) {
+  if (config.data_dir.empty()) config.data_dir = default_data_dir();
+  const TlsConfig& tls = config.tls;
+  if (tls.cert.empty() != tls.key.empty() || (tls.cert.empty() && !tls.client_ca.empty())) {
+    throw ConfigError("TLS needs both --tls-cert and --tls-key");
+  }
+  if (config.exposed() && tls.cert.empty() && !config.insecure) {
+    throw ConfigError(fmt::format(
+        "{} is not a loopback address, so it needs TLS and tokens: give --tls-cert and --tls-key, "
+        "or --insecure to let in anyone who can reach it",
+        (config.listen.is_loopback() ? config.http : config.listen).to_string()));
+  }
+}
+
+std::vector<std::string> split_list(std::string_view text) {
+  std::vector<std::string> items;
+  while (!text.empty()) {
+    const std::size_t end = std::min(text.find_first_of(", \t"), text.size());
+    if (end > 0) items.emplace_back(text.substr(0, end));
+    text.remove_prefix(std::min(end + 1, text.size()));
+  }
+  return items;
+}
+
+std::string read_small_file(const std::string& path, std::string_view what) {
+  constexpr std::streamsize kMaxBytes = 1 << 20;
+  std::ifstream file(path, std::ios::binary);
+  std::string content(kMaxBytes + 1, '\0');
+  if (!file || file.read(content.data(), kMaxBytes + 1).bad()) {
+    throw ConfigError(fmt::format("cannot read the {} {}: {}", what, path, std::strerror(errno)));
+  }
+  if (file.gcount() > kMaxBytes) {
+    throw ConfigError(fmt::format("the {} {} is larger than the limit of 1 MiB", what, path));
+  }
+  return content.substr(0, file.gcount());
+}
+
+}  // namespace suavity::daemon

@@ -1,0 +1,99 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "daemon/config/config_file.h"
+
+namespace suavity::daemon {
+
+/// Somewhere to listen.
+struct Address {
+  /// A name or number; IPv6 without brackets.
+  std::string host;
+  /// 0: any free one.
+  int port = 0;
+
+  /// Throws std::invalid_argument unless `text` is HOST:PORT or [IPV6]:PORT.
+  static Address parse(std::string_view text);
+  [[nodiscard]] std::string to_string() const;
+  [[nodiscard]] bool is_loopback() const;
+};
+
+/// Paths of PEM files. TLS is on, for every listener, when `cert` is set.
+struct TlsConfig {
+  std::string cert;
+  std::string key;
+  /// When set, clients must present a certificate that it signed.
+  std::string client_ca;
+};
+
+struct StoreConfig {
+  /// The least time from one commit to the next, unless a backlog is waiting.
+  std::chrono::milliseconds commit_interval{10};
+  std::chrono::milliseconds keep_readings = std::chrono::days(30);
+  std::chrono::milliseconds keep_minutes = std::chrono::days(365);
+  std::chrono::milliseconds keep_hours = ConfigSection::kForever;
+  /// 0: unlimited.
+  std::int64_t max_bytes = 0;
+};
+
+struct LimitsConfig {
+  std::int64_t max_sources = 10'000;
+  /// Open calls of any kind.
+  std::int64_t max_calls = 10'000;
+  /// Open calls that stream to the client.
+  std::int64_t max_watches = 1000;
+};
+
+struct NatsConfig {
+  /// Empty: no cluster.
+  std::vector<std::string> urls;
+  std::string stream = "SUAVITY";
+  /// 0: three, or one on a server that is not part of a cluster.
+  int replicas = 0;
+  std::chrono::milliseconds keep = std::chrono::days(7);
+  /// 0: unlimited.
+  std::int64_t max_bytes = std::int64_t{1} << 30;
+  std::string tls_ca;
+  std::string tls_cert;
+  std::string tls_key;
+  std::string credentials_file;
+  std::string token_file;
+  std::string user;
+  std::string password_file;
+};
+
+struct Config {
+  Address listen{"127.0.0.1", 7440};
+  Address http{"127.0.0.1", 7441};
+  std::filesystem::path data_dir;
+  /// Allows addresses other than loopback without TLS or tokens.
+  bool insecure = false;
+  TlsConfig tls;
+  StoreConfig store;
+  LimitsConfig limits;
+  NatsConfig nats;
+
+  /// Whether other computers can reach a listener.
+  [[nodiscard]] bool exposed() const { return !listen.is_loopback() || !http.is_loopback(); }
+};
+
+/// Throws ConfigError. `path` is only for messages.
+Config parse_config(std::string_view text, const std::string& path);
+
+/// Fills in the data folder if none is set, and throws ConfigError for settings that do not go
+/// together. For when the command line has had its say.
+void complete_config(Config& config);
+
+/// The items of "a, b,c".
+std::vector<std::string> split_list(std::string_view text);
+
+/// A configuration, key or certificate file of up to 1 MiB. Errors call it `what`.
+std::string read_small_file(const std::string& path, std::string_view what);
+
+}  // namespace suavity::daemon

@@ -1,0 +1,110 @@
+#include "daemon/store/schema.h"
+
+namespace suavity::daemon {
+namespace {
+
+// A "position" is a place in the log. An "arrival" is the store's age in seconds (see
+// Transaction::age_seconds), by which things expire. SQLite keeps the comments inside a table's
+// brackets, for whoever opens the file.
+constexpr const char* kVersion1 = R"sql(
+CREATE TABLE progress (          -- one row: how far the log has been applied
+  log_id TEXT NOT NULL,          -- cursors belong to one log
+  stream_id TEXT NOT NULL,       -- of the JetStream stream; empty outside a cluster
+  restored INTEGER NOT NULL,     -- the file is a backup that has not been used yet
+  sequence INTEGER NOT NULL,     -- of the last record
+  stamp INTEGER NOT NULL,        -- tells that record from another with its sequence
+  age_ms INTEGER NOT NULL
+);
+INSERT INTO progress VALUES (lower(hex(randomblob(8))), '', 0, 0, 0, 0);
+
+CREATE TABLE marks (             -- one row
+  settled_position INTEGER NOT NULL,  -- readings up to here are in spans, minutes and hours
+  expired_position INTEGER NOT NULL,  -- readings up to here are gone
+  expired_minutes INTEGER NOT NULL    -- minutes up to this arrival may be gone
+);
+INSERT INTO marks VALUES (0, 0, -1);
+
+CREATE TABLE sources (
+  key INTEGER PRIMARY KEY AUTOINCREMENT,  -- never used again, since rows outlive their source
+  source_id TEXT NOT NULL UNIQUE,
+  profile BLOB NOT NULL,         -- a suavity.v1.Source: name, labels and time of creation
+  settled_position INTEGER NOT NULL DEFAULT 0,
+  receive_ns INTEGER NOT NULL DEFAULT 0,  -- this and the next two: of the reading at that position
+  reading BLOB NOT NULL DEFAULT x'',
+  detail BLOB NOT NULL DEFAULT x''
+);
+
+CREATE TABLE deleted_sources (   -- whose rows are still being removed
+  key INTEGER PRIMARY KEY
+);
+
+CREATE TABLE methods (
+  key INTEGER PRIMARY KEY,
+  method BLOB NOT NULL UNIQUE    -- a suavity.v1.Method
+);
+
+CREATE TABLE readings (          -- only appended to, so that a commit writes few pages
+  position INTEGER PRIMARY KEY,
+  source INTEGER NOT NULL,
+  time_ns INTEGER NOT NULL,
+  method INTEGER NOT NULL,       -- 0: none
+  packed BLOB NOT NULL,          -- the other fields
+  delay_ms INTEGER NOT NULL,     -- from time_ns until it was received
+  arrival INTEGER NOT NULL
+);
+
+CREATE TABLE spans (             -- where some of a source's readings of one minute are
+  source INTEGER NOT NULL,
+  minute INTEGER NOT NULL,       -- since 1970
+  first_position INTEGER NOT NULL,
+  last_position INTEGER NOT NULL,
+  places BLOB NOT NULL
+);
+CREATE INDEX spans_by_time ON spans (source, minute);
+
+CREATE TABLE minutes (
+  source INTEGER NOT NULL,
+  start INTEGER NOT NULL,        -- minutes since 1970
+  method INTEGER NOT NULL,
+  first_position INTEGER NOT NULL,
+  first_arrival INTEGER NOT NULL,
+  arrival INTEGER NOT NULL,      -- of its last reading
+  summary BLOB NOT NULL,
+  PRIMARY KEY (source, start, method)
+) WITHOUT ROWID;
+CREATE INDEX minutes_by_arrival ON minutes (arrival);
+
+CREATE TABLE hours (
+  source INTEGER NOT NULL,
+  start INTEGER NOT NULL,        -- hours since 1970
+  method INTEGER NOT NULL,
+  first_position INTEGER NOT NULL,
+  first_arrival INTEGER NOT NULL,
+  arrival INTEGER NOT NULL,
+  summary BLOB NOT NULL,
+  PRIMARY KEY (source, start, method)
+) WITHOUT ROWID;
+CREATE INDEX hours_by_arrival ON hours (arrival);
+
+CREATE TABLE runs (              -- the sequences of each publisher's run that have been stored
+  run_id TEXT NOT NULL,
+  first INTEGER NOT NULL,
+  last INTEGER NOT NULL,
+  arrival INTEGER NOT NULL,
+  PRIMARY KEY (run_id, first)
+) WITHOUT ROWID;
+
+CREATE TABLE tokens (
+  token_id TEXT PRIMARY KEY,
+  hash BLOB NOT NULL,            -- SHA-256 of the secret
+  token BLOB NOT NULL            -- a suavity.v1.Token without the secret
+) WITHOUT ROWID;
+)sql";
+
+constexpr const char* kMigrations[] = {kVersion1};
+
+}  // namespace
+
+std::span<const char* const> migrations() { return kMigrations; }
+
+}  // namespace suavity::daemon

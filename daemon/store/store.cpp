@@ -1,0 +1,198 @@
+#include "daemon/store/store.h"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <sqlite3.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cstring>
+
+#include "daemon/support/text.h"
+
+namespace suavity::daemon {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::int64_t kApplicationId = 0x53554156;  // "SUAV"
+constexpr std::int64_t kPageBytes = 4096;
+/// A larger file would keep the daemon from starting for too long.
+constexpr std::uintmax_t kMaxCheckedBytes = 512 << 20;
+constexpr std::string_view kCopyPrefix = "backup-in-progress-";
+
+std::uintmax_t size_or_zero(const fs::path& path) {
+  std::error_code error;
+  const std::uintmax_t size = fs::file_size(path, error);
+  return error ? 0 : size;
+}
+
+}  // namespace
+
+Store::FolderLock::FolderLock(const fs::path& folder) {
+  std::error_code error;
+  if (fs::create_directories(folder, error)) fs::permissions(folder, fs::perms::owner_all, error);
+  descriptor_ = error ? -1 : ::open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (descriptor_ < 0) {
+    throw StoreError(fmt::format("cannot use the data folder {}: {}; give another with --data-dir",
+                                 folder.string(), error ? error.message() : std::strerror(errno)));
+  }
+  if (flock(descriptor_, LOCK_EX | LOCK_NB) != 0) {
+    close(descriptor_);
+    throw StoreError(fmt::format(
+        "the data folder {} is in use by another suavityd; stop it, or give another --data-dir",
+        folder.string()));
+  }
+}
+
+Store::FolderLock::~FolderLock() { close(descriptor_); }
+
+Store::Snapshot::Snapshot(Store& store, std::unique_ptr<Database> database)
+    : store_(store), database_(std::move(database)) {
+  database_->execute("BEGIN");
+}
+
+Store::Snapshot::~Snapshot() {
+  database_->rollback();
+  const std::lock_guard lock(store_.mutex_);
+  store_.idle_readers_.push_back(std::move(database_));
+}
+
+Store::Store(const fs::path& folder, std::span<const char* const> scripts)
+    : path_(fs::absolute(folder) / "suavity.db"), lock_(folder) {
+  try {
+    open(inspect(scripts.size()), scripts);
+  } catch (const StoreError& error) {
+    throw StoreError(
+        error.damaged()
+            ? fmt::format("{} is damaged and was left as it is: {}; restore a backup into an empty "
+                          "folder",
+                          path_.string(), error.what())
+            : fmt::format("cannot use {}: {}", path_.string(), error.what()),
+        error.damaged());
+  }
+  for (const auto& file : fs::directory_iterator(folder)) {
+    if (file.path().filename().string().starts_with(kCopyPrefix)) fs::remove(file);
+  }
+}
+
+std::size_t Store::inspect(std::size_t newest_version) const {
+  const std::uintmax_t bytes = size_or_zero(path_);
+  const bool has_log = size_or_zero(path_.string() + "-wal") > 0;
+  if (bytes == 0 && has_log) throw StoreError("only its write-ahead log is left", true);
+  if (bytes == 0) return 0;
+
+  Database database(path_, has_log ? Database::Mode::kRead : Database::Mode::kImmutable);
+  const auto version = static_cast<std::size_t>(*database.integer("PRAGMA user_version"));
+  const bool has_tables = database.integer("SELECT count(*) FROM sqlite_schema") > 0;
+  // A first start that was cut short leaves just a header.
+  if (version == 0 && !has_tables && bytes == kPageBytes) return 0;
+  if (version == 0 || database.integer("PRAGMA application_id") != kApplicationId) {
+    throw StoreError("it is not a Suavity database; move it away, or give another --data-dir");
+  }
+  if (version > newest_version) {
+    throw StoreError(fmt::format(
+        "it has schema version {}, which is newer than this suavityd's {}; upgrade suavityd",
+        version, newest_version));
+  }
+  if (bytes <= kMaxCheckedBytes) {
+    Rows rows = database.query("PRAGMA quick_check(1)");
+    if (rows.next() && rows.bytes(0) != "ok") {
+      const std::string_view report = rows.bytes(0);
+      throw StoreError(std::string(report.substr(report.rfind('\n') + 1)), true);
+    }
+  }
+  return version;
+}
+
+void Store::open(std::size_t version, std::span<const char* const> scripts) {
+  writable_ = std::make_unique<Database>(path_, Database::Mode::kWrite);
+  // Anything less than FULL can lose acknowledged commits at a power cut.
+  writable_->script(
+      fmt::format("PRAGMA page_size = {}; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+                  "PRAGMA cache_size = -32768; PRAGMA journal_size_limit = 16777216;"
+                  "PRAGMA temp_store = MEMORY; PRAGMA secure_delete = FAST",
+                  kPageBytes));
+  int chunk_bytes = 64 << 10;
+  sqlite3_file_control(writable_->handle(), "main", SQLITE_FCNTL_CHUNK_SIZE, &chunk_bytes);
+
+  if (version < scripts.size()) {
+    writable_->execute("BEGIN IMMEDIATE");
+    for (const char* script : scripts.subspan(version)) writable_->script(script);
+    writable_->script(fmt::format("PRAGMA application_id = {}; PRAGMA user_version = {}",
+                                  kApplicationId, scripts.size()));
+    writable_->execute("COMMIT");
+    // From here on the file is recognisable without its write-ahead log.
+    writable_->script("PRAGMA wal_checkpoint");
+    if (version > 0) {
+      log_info(fmt::format("migrated the database from version {} to {}", version, scripts.size()));
+    }
+  }
+  used_bytes_ = used_bytes(*writable_);
+}
+
+Store::Snapshot Store::read() {
+  std::unique_ptr<Database> database;
+  {
+    const std::lock_guard lock(mutex_);
+    if (!idle_readers_.empty()) {
+      database = std::move(idle_readers_.back());
+      idle_readers_.pop_back();
+    }
+  }
+  if (!database) database = std::make_unique<Database>(path_, Database::Mode::kRead);
+  return {*this, std::move(database)};
+}
+
+std::int64_t Store::used_bytes(Database& database) {
+  return (*database.integer("PRAGMA page_count") - *database.integer("PRAGMA freelist_count")) *
+         kPageBytes;
+}
+
+void Store::commit() {
+  // With room for every page claimed beforehand, a checkpoint cannot run out of space. So on a full
+  // disk the write-ahead log can be used over again, and deleting things stays possible.
+  sqlite3_int64 file_bytes = *writable_->integer("PRAGMA page_count") * kPageBytes;
+  if (sqlite3_file_control(writable_->handle(), "main", SQLITE_FCNTL_SIZE_HINT, &file_bytes) !=
+      SQLITE_OK) {
+    throw StoreError("the database cannot grow: the disk is full or failing");
+  }
+  const std::int64_t used = file_bytes - *writable_->integer("PRAGMA freelist_count") * kPageBytes;
+  writable_->execute("COMMIT");
+  used_bytes_ = used;
+}
+
+void Store::abandon() noexcept {
+  writable_->rollback();
+  sqlite3_wal_checkpoint_v2(writable_->handle(), nullptr, SQLITE_CHECKPOINT_PASSIVE, nullptr,
+                            nullptr);
+}
+
+fs::path Store::copy(const std::atomic<bool>& cancelled) {
+  const fs::path folder = path_.parent_path();
+  const auto needed = static_cast<std::uintmax_t>(used_bytes() + used_bytes() / 10);
+  if (fs::space(folder).available < needed) {
+    throw StoreError(
+        fmt::format("a backup needs {} MB free in the data folder while it is made; make room",
+                    needed / 1'000'000 + 1));
+  }
+  fs::path target = folder / (std::string(kCopyPrefix) + random_hex(8));
+  try {
+    Database source(path_, Database::Mode::kRead);
+    sqlite3_progress_handler(
+        source.handle(), 100,
+        [](void* flag) { return static_cast<std::atomic<bool>*>(flag)->load() ? 1 : 0; },
+        const_cast<std::atomic<bool>*>(&cancelled));
+    source.execute("VACUUM INTO ?", target.string());
+    Database(target, Database::Mode::kWrite)
+        .script("PRAGMA synchronous = OFF; UPDATE progress SET restored = 1");
+  } catch (...) {
+    std::error_code ignored;
+    fs::remove(target, ignored);
+    throw;
+  }
+  return target;
+}
+
+}  // namespace suavity::daemon
