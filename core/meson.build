@@ -9,6 +9,7 @@ version_header = configure_file(
 core_include = include_directories('.')
 core_library = shared_library(
   'suavity-core',
+  files('suavity/baseline/drift.cpp', 'suavity/baseline/learn.cpp'),
   files(
     'suavity/analysis/reading.cpp',
     'suavity/analysis/settings.cpp',

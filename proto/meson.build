@@ -11,6 +11,7 @@ proto_include = include_directories('.', is_system: true)
 proto_library = shared_library(
   'suavity-proto',
   files(
+    'baseline.cpp',
     'channel.cpp',
     'convert.cpp',
     'times.cpp',

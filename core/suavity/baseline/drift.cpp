@@ -1,0 +1,184 @@
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <stdexcept>
+#include <string>
+
+#include "suavity/baseline/align.h"
+#include "suavity/baseline/baseline.h"
+
+namespace suavity {
+namespace align {
+
+Signature floored(Signature signature) {
+  for (float& db : signature.bands_db) db = std::max(db, kBandFloorDb);
+  if (signature.envelope_db) {
+    for (float& db : *signature.envelope_db) db = std::max(db, kEnvelopeFloorDb);
+  }
+  return signature;
+}
+
+float common_shift_db(const Bands& bands, const Bands& mean) {
+  Bands differences;
+  std::size_t count = 0;
+  for (std::size_t i = 0; i < kSignatureBands; ++i) {
+    if (std::min(bands[i], mean[i]) > kBandFloorDb) differences[count++] = bands[i] - mean[i];
+  }
+  if (count == 0) return 0;
+  float* const middle = differences.data() + count / 2;
+  std::nth_element(differences.data(), middle, differences.data() + count);
+  return count % 2 == 1 ? *middle : (*middle + *std::max_element(differences.data(), middle)) / 2;
+}
+
+Bands band_changes_db(const Bands& bands, const Bands& mean) {
+  const float shift_db = common_shift_db(bands, mean);
+  Bands changes;
+  for (std::size_t i = 0; i < kSignatureBands; ++i) {
+    changes[i] = bands[i] - mean[i] - shift_db;
+    // A value at the floor stands for anything below it.
+    if (bands[i] <= kBandFloorDb) changes[i] = std::min(changes[i], 0.0F);
+    if (mean[i] <= kBandFloorDb) changes[i] = std::max(changes[i], 0.0F);
+  }
+  return changes;
+}
+
+std::size_t best_turn(const Envelope& envelope, const Envelope& mean, const Envelope& spread) {
+  std::array<float, 2 * kCycleRanges> twice;
+  std::ranges::copy(envelope, std::ranges::copy(envelope, twice.begin()).out);
+  Envelope sums{};
+  for (std::size_t i = 0; i < kCycleRanges; ++i) {
+    const float weight = 1 / (spread[i] * spread[i]);
+    for (std::size_t turn = 0; turn < kCycleRanges; ++turn) {
+      const float change = twice[i + turn] - mean[i];
+      sums[turn] += weight * change * change;
+    }
+  }
+  return std::ranges::min_element(sums) - sums.begin();
+}
+
+Envelope turned(Envelope envelope, std::size_t turn) {
+  std::ranges::rotate(envelope, envelope.begin() + turn % kCycleRanges);
+  return envelope;
+}
+
+}  // namespace align
+
+namespace {
+
+constexpr double kLeastListedDrift = 2;
+
+/// A signature's values less a mode's, and the spreads that go with them.
+template <std::size_t Size>
+struct Changes {
+  std::array<float, Size> change_db{};
+  std::array<float, Size> spread_db{};
+
+  double drift() const {
+    float sum = 0;
+    for (std::size_t i = 0; i < Size; ++i) {
+      const float spreads = change_db[i] / spread_db[i];
+      sum += spreads * spreads;
+    }
+    return std::sqrt(sum / Size);
+  }
+
+  void list_furthest(DriftChange::Place place, Drift& into) const {
+    auto& list = into.changes;
+    for (std::size_t i = 0; i < Size; ++i) {
+      const DriftChange change{place, i, change_db[i], std::abs(change_db[i] / spread_db[i])};
+      if (change.drift <= (list.full() ? list.back().drift : kLeastListedDrift)) continue;
+      if (list.full()) list.erase(&list.back());
+      list.push_back(change);
+      for (std::size_t k = list.size() - 1; k > 0 && list[k].drift > list[k - 1].drift; --k) {
+        std::swap(list[k], list[k - 1]);
+      }
+    }
+  }
+};
+
+/// In the order of the signature's own envelope.
+Changes<kCycleRanges> envelope_changes(const align::Envelope& envelope, const Mode& mode) {
+  const std::size_t back =
+      kCycleRanges - align::best_turn(envelope, *mode.mean.envelope_db, *mode.spread.envelope_db);
+  Changes<kCycleRanges> changes{align::turned(*mode.mean.envelope_db, back),
+                                align::turned(*mode.spread.envelope_db, back)};
+  for (std::size_t i = 0; i < kCycleRanges; ++i) {
+    changes.change_db[i] = envelope[i] - changes.change_db[i];
+  }
+  return changes;
+}
+
+void check_range(const Signature& signature, float least, float most, const std::string& name) {
+  const auto outside = [=](float db) { return !(db >= least && db <= most); };
+  if (std::ranges::any_of(signature.bands_db, outside) ||
+      (signature.envelope_db && std::ranges::any_of(*signature.envelope_db, outside))) {
+    throw std::invalid_argument(name);
+  }
+}
+
+}  // namespace
+
+void validate(const Baseline& baseline) {
+  if (baseline.modes.empty() || baseline.modes.size() > kMaxModes) {
+    throw std::invalid_argument("a baseline has 1 to " + std::to_string(kMaxModes) +
+                                " modes, not " + std::to_string(baseline.modes.size()));
+  }
+  for (std::size_t i = 0; i < baseline.modes.size(); ++i) {
+    const Mode& mode = baseline.modes[i];
+    const std::string name = "modes[" + std::to_string(i) + "]";
+    if (mode.mean.envelope_db.has_value() != mode.spread.envelope_db.has_value()) {
+      throw std::invalid_argument(name + " needs an envelope in both mean and spread, or in none");
+    }
+    check_range(mode.mean, -200, 200, name + ".mean has a value outside -200 to 200 dB");
+    check_range(mode.spread, 0.01F, 400, name + ".spread has a value outside 0.01 to 400 dB");
+  }
+}
+
+bool has_cycle(const Baseline& baseline) {
+  return std::ranges::any_of(baseline.modes,
+                             [](const Mode& mode) { return mode.mean.envelope_db.has_value(); });
+}
+
+Drift measure_drift(const Baseline& baseline, const Signature& signature) {
+  const Signature heard = align::floored(signature);
+  Drift drift;
+  drift.value = std::numeric_limits<double>::infinity();
+  for (std::size_t i = 0; i < baseline.modes.size(); ++i) {
+    const Mode& mode = baseline.modes[i];
+    const Changes<kSignatureBands> bands{align::band_changes_db(heard.bands_db, mode.mean.bands_db),
+                                         mode.spread.bands_db};
+    double value = bands.drift();
+    std::optional<Changes<kCycleRanges>> envelope;
+    if (value < drift.value && heard.envelope_db && mode.mean.envelope_db) {
+      envelope = envelope_changes(*heard.envelope_db, mode);
+      value = std::max(value, envelope->drift());
+    }
+    if (value >= drift.value) continue;
+    drift = {value, i, {}};
+    bands.list_furthest(DriftChange::Place::kBand, drift);
+    if (envelope) envelope->list_furthest(DriftChange::Place::kCyclePart, drift);
+  }
+  return drift;
+}
+
+Mode fit_mode(const Mode& mode, const Signature& signature) {
+  const Signature heard = align::floored(signature);
+  Mode fitted = mode;
+  const float shift_db = align::common_shift_db(heard.bands_db, mode.mean.bands_db);
+  for (float& db : fitted.mean.bands_db) db += shift_db;
+  if (heard.envelope_db && mode.mean.envelope_db) {
+    const auto changes = envelope_changes(*heard.envelope_db, mode);
+    fitted.spread.envelope_db = changes.spread_db;
+    for (std::size_t i = 0; i < kCycleRanges; ++i) {
+      (*fitted.mean.envelope_db)[i] = (*heard.envelope_db)[i] - changes.change_db[i];
+    }
+  }
+  return fitted;
+}
+
+double nominal_band_hz(std::size_t band) {
+  constexpr std::array<double, 10> kDecade{50, 63, 80, 100, 125, 160, 200, 250, 315, 400};
+  return kDecade[band % 10] * (band < 10 ? 1 : band < 20 ? 10 : 100);
+}
+
+}  // namespace suavity
