@@ -1,44 +1,15 @@
 #include "cli/analysis_options.h"
 
-#include <fmt/core.h>
-
-#include <cerrno>
-#include <cstring>
-#include <fstream>
 #include <stdexcept>
 
-#include "proto/times.h"
-#include "suavity/scale/scala.h"
+#include "cli/parsers.h"
+#include "proto/user_files.h"
 #include "suavity/signal/samples.h"
 
 namespace suavity::cli {
 namespace {
 
 constexpr const char* kHeading = "Analysis";
-
-Scale load_scale(const std::string& name_or_path) {
-  if (auto scale = Scale::named(name_or_path)) return *std::move(scale);
-
-  // One byte more than is allowed, so that the parser sees a file that is too long.
-  std::string text(kMaxScalaBytes + 1, '\0');
-  std::ifstream file(name_or_path, std::ios::binary);
-  file.read(text.data(), static_cast<std::streamsize>(text.size()));
-  if (!file.is_open() || file.bad()) {
-    throw std::invalid_argument(
-        fmt::format("\"{}\" is not manet, euler or euler-example, nor a Scala file: {}",
-                    name_or_path, std::strerror(errno)));
-  }
-  text.resize(file.gcount());
-  try {
-    return parse_scala(text);
-  } catch (const std::invalid_argument& error) {
-    throw std::invalid_argument(fmt::format("{}: {}", name_or_path, error.what()));
-  }
-}
-
-Command::Parser duration_into(std::chrono::nanoseconds& target) {
-  return [&target](const std::string& text) { target = proto::parse_duration(text); };
-}
 
 }  // namespace
 
@@ -55,14 +26,12 @@ void add_analysis_options(Command command, AnalysisOptions& options) {
   add("--max-period", "DURATION", "2s", "The longest cycle to look for",
       duration_into(settings.max_period));
   add("--window-cycles", "COUNT", "32", "Cycles in the sliding window",
-      [&settings](const std::string& text) {
-        settings.window_cycles = static_cast<int>(parse_integer(text, 1, kMaxWindowCycles));
-      });
+      integer_into(settings.window_cycles, 1, kMaxWindowCycles));
   add("--interval", "DURATION", "1s", "Sound between one reading and the next",
       duration_into(settings.interval));
   add("--scale", "SCALE", "manet", "manet, euler, euler-example, or a Scala .scl file of ratios",
       [&options](const std::string& text) {
-        options.settings.scale = load_scale(text);
+        options.settings.scale = proto::load_scale(text);
         options.scale = text;
       });
   add("--tonal-centre", "RULE", "lowest", "lowest, tnr, pr, or a frequency in Hz",
@@ -74,9 +43,7 @@ void add_analysis_options(Command command, AnalysisOptions& options) {
 }
 
 void add_channel_option(Command command, AnalysisOptions& options) {
-  const auto parse = [&options](const std::string& text) {
-    options.channel = static_cast<int>(parse_integer(text, 0, kMaxChannels - 1));
-  };
+  const auto parse = integer_into(options.channel, 0, kMaxChannels - 1);
   command.option("--channel", "NUMBER", parse, "The channel to analyse, counted from 0")
       .shown_default("0")
       .group(kHeading);

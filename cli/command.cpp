@@ -27,6 +27,19 @@ std::pair<CLI::App*, std::string> chosen_command(CLI::App& root) {
   return {app, words};
 }
 
+/// CLI11 takes its arguments backwards, and would split one like "[a,b]" into a list. A NUL, which
+/// no argument can hold, shields those.
+std::vector<std::string> arguments_of(int argc, const char* const* argv) {
+  std::vector<std::string> arguments;
+  for (int i = argc - 1; i > 0; --i) {
+    std::string& argument = arguments.emplace_back(argv[i]);
+    if (argument.starts_with('[') && argument.ends_with(']')) argument += '\0';
+  }
+  return arguments;
+}
+
+std::string unshielded(const std::string& value) { return value.substr(0, value.find('\0')); }
+
 int wrong_usage(CLI::App& root, std::string_view cause) {
   print_message(cause);
   fmt::print(stderr, "Try \"{} --help\".\n", chosen_command(root).second);
@@ -63,7 +76,7 @@ Option Command::option(const std::string& names, const std::string& value_name, 
   const std::string name = names.substr(0, names.find(','));
   const CLI::callback_t callback = [name, parse](const CLI::results_t& values) {
     try {
-      parse(values.back());
+      parse(unshielded(values.back()));
     } catch (const std::invalid_argument& error) {
       throw UsageError(fmt::format("{}: {}", name, error.what()));
     }
@@ -80,7 +93,7 @@ Option Command::option(const std::string& names, const std::string& value_name, 
 Option Command::option(const std::string& names, const std::string& value_name,
                        std::vector<std::string>& target, const std::string& help) {
   const CLI::callback_t callback = [&target](const CLI::results_t& values) {
-    target = values;
+    for (const std::string& value : values) target.push_back(unshielded(value));
     return true;
   };
   CLI::Option* option = app_->add_option(names, callback, help)->type_name(value_name);
@@ -100,7 +113,7 @@ int Command::run(int argc, const char* const* argv, const std::function<void(Com
     root.set_version_flag("--version", "suavity " SUAVITY_VERSION);
     root.get_formatter()->column_width(32);
     define(Command(&root, &program));
-    root.parse(argc, argv);
+    root.parse(arguments_of(argc, argv));
 
     const auto [app, words] = chosen_command(root);
     const auto action = program.actions.find(app);

@@ -5,7 +5,10 @@ namespace suavity::cli {
 namespace {
 
 /// In the order of the help.
-void add_commands([[maybe_unused]] Command program) {
+void add_commands(Command program) {
+  add_sources(program);
+  add_watch(program);
+  add_history(program);
   program.footer("Exit status: 0 on success, 1 on failure, 2 on wrong usage.");
 }
 

@@ -13,8 +13,17 @@ cli_library = static_library(
   'suavity-cli',
   files(
     'analysis_options.cpp',
+    'audio/decoder.cpp',
+    'audio/file_pipeline.cpp',
+    'audio/wav_header.cpp',
+    'batch.cpp',
     'command.cpp',
+    'commands/history.cpp',
+    'commands/sources.cpp',
+    'commands/watch.cpp',
+    'connection.cpp',
     'output.cpp',
+    'reading_printer.cpp',
   ),
   dependencies: cli_deps,
 )

@@ -10,9 +10,7 @@
 #include <utility>
 
 namespace suavity::cli {
-namespace {
 
-/// The terminal columns that valid UTF-8 takes.
 std::size_t display_width(const std::string& text) {
   std::size_t width = 0;
   for (const char* at = text.c_str(); *at != '\0'; at = g_utf8_find_next_char(at, nullptr)) {
@@ -22,7 +20,18 @@ std::size_t display_width(const std::string& text) {
   return width;
 }
 
-}  // namespace
+std::string format_period(double seconds) {
+  if (seconds >= 0.99995) return fmt::format("{:.3f} s", seconds);
+  return fmt::format("{:#.4g} ms", seconds * 1000);
+}
+
+std::string format_age(std::chrono::nanoseconds age) {
+  const std::int64_t seconds = std::max<std::int64_t>(0, age / std::chrono::seconds(1));
+  if (seconds < 120) return fmt::format("{} s", seconds);
+  if (seconds < 2 * 3600) return fmt::format("{} min", seconds / 60);
+  if (seconds < 2 * 86400) return fmt::format("{} h", seconds / 3600);
+  return fmt::format("{} d", seconds / 86400);
+}
 
 void print_line(std::string_view line) {
   if (std::fwrite(line.data(), 1, line.size(), stdout) != line.size() ||
@@ -68,12 +77,13 @@ Table::Table(std::vector<Column> columns) : columns_(std::move(columns)) {
   }
 }
 
-void Table::add(Row row) {
+void Table::add(Row row, std::string_view remark) {
   row.resize(columns_.size());
   for (std::size_t i = 0; i < row.size(); ++i) {
     row[i] = row[i].empty() ? "-" : printable(row[i]);
     columns_[i].width = std::max(columns_[i].width, display_width(row[i]));
   }
+  if (!remark.empty()) row.push_back(printable(remark));
   rows_.push_back(std::move(row));
 }
 
@@ -89,11 +99,12 @@ void Table::print() {
 
 void Table::print_row(const Row& row) const {
   std::string line;
-  for (std::size_t i = 0; i < row.size(); ++i) {
+  for (std::size_t i = 0; i < columns_.size(); ++i) {
     const std::string padding(columns_[i].width - display_width(row[i]), ' ');
     line += columns_[i].align == Align::kLeft ? row[i] + padding : padding + row[i];
     line += "  ";
   }
+  if (row.size() > columns_.size()) line += row.back();
   line.erase(line.find_last_not_of(' ') + 1);
   print_line(line);
 }

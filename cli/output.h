@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <string>
 #include <string_view>
@@ -16,6 +17,14 @@ void print_message(std::string_view message);
 
 /// `text` with control characters and stray bytes spelled out, so that it cannot drive a terminal.
 std::string printable(std::string_view text);
+
+/// The terminal columns that printable text takes.
+std::size_t display_width(const std::string& text);
+
+/// "4.167 ms", "431.2 ms" or "1.500 s".
+std::string format_period(double seconds);
+/// "3 s", "12 min", "5 h" or "40 d".
+std::string format_age(std::chrono::nanoseconds age);
 
 /// `text` as one CSV field that a spreadsheet will not take for a formula.
 std::string csv_text(std::string_view text);
@@ -34,8 +43,9 @@ class Table {
 
   explicit Table(std::vector<Column> columns);
 
-  /// Holds a row, with one cell for each column. An empty cell shows as "-".
-  void add(Row row);
+  /// Holds a row, with one cell for each column. An empty cell shows as "-". A remark follows
+  /// the last column.
+  void add(Row row, std::string_view remark = {});
   /// Prints the rows held, after the headings if these are the first.
   void print();
 

@@ -22,7 +22,6 @@ proto_library = shared_library(
   files('rules.cpp'),
   include_directories: [root_include, proto_include],
   dependencies: [core_dep, protobuf_dep, grpc_dep, fmt_dep, absl_time_dep],
-  override_options: ['b_lundef=false'],
   version: meson.project_version(),
   install: true,
 )

@@ -1,0 +1,329 @@
+#include "cli/audio/file_pipeline.h"
+
+#include <fmt/core.h>
+#include <gst/app/app.h>
+#include <gst/audio/audio.h>
+#include <gst/pbutils/pbutils.h>
+
+#include <algorithm>
+#include <atomic>
+#include <exception>
+#include <fstream>
+#include <memory>
+#include <mutex>
+#include <stdexcept>
+#include <string_view>
+
+namespace suavity::cli {
+namespace {
+
+template <typename T, auto Free>
+using Owned = std::unique_ptr<T, std::integral_constant<decltype(Free), Free>>;
+template <typename T>
+using ObjectPtr = Owned<T, gst_object_unref>;
+using CapsPtr = Owned<GstCaps, gst_caps_unref>;
+using TextPtr = Owned<gchar, g_free>;
+
+constexpr std::size_t kBlockBytes = 256 << 10;
+
+/// decodebin's answers to "autoplug-select", which have no header.
+enum Autoplug { kTry, kExpose, kSkip };
+
+/// What the analyser takes as it comes. audioconvert turns anything else into one of these.
+CapsPtr analysable_caps(int min_rate_hz, int max_rate_hz) {
+  const std::string rate = min_rate_hz == max_rate_hz
+                               ? std::to_string(min_rate_hz)
+                               : fmt::format("[{},{}]", min_rate_hz, max_rate_hz);
+  const std::string text =
+      "audio/x-raw,layout=interleaved,rate=" + rate +
+      ",format={F32LE,F32BE,F64LE,F64BE,S32LE,S32BE,S24_32LE,S24_32BE,S24LE,S24BE,S16LE,S16BE}";
+  return CapsPtr(gst_caps_from_string(text.c_str()));
+}
+
+FrameLayout layout_of(const GstAudioInfo& info) {
+  if (info.channels > kMaxChannels) {
+    throw std::runtime_error(
+        fmt::format("it has {} channels, and at most {} are read", info.channels, kMaxChannels));
+  }
+  const GstAudioFormatInfo& format = *info.finfo;
+  SampleType type = format.width == 64 ? SampleType::kF64 : SampleType::kF32;
+  if (GST_AUDIO_FORMAT_INFO_IS_INTEGER(&format)) {
+    type = format.width == 16   ? SampleType::kS16
+           : format.width == 24 ? SampleType::kS24
+           : format.depth == 24 ? SampleType::kS24In32
+                                : SampleType::kS32;
+  }
+  return {type, format.endianness == G_BIG_ENDIAN ? std::endian::big : std::endian::little,
+          info.channels, 0};
+}
+
+CapsPtr caps_of(const WavHeader& wav) {
+  const int width = wav.frame_bytes / wav.channels * 8;
+  const bool floating = wav.coding == WavHeader::Coding::kFloat;
+  // Spare bits are at the low end, except in the four-byte samples that arecord writes.
+  const char* depth = width == 32 && wav.sample_bits == 24 ? "24_" : "";
+  const std::string format = width == 8 && !floating
+                                 ? "U8"
+                                 : fmt::format("{}{}{}{}", floating ? 'F' : 'S', depth, width,
+                                               wav.big_endian ? "BE" : "LE");
+  if (gst_audio_format_from_string(format.c_str()) == GST_AUDIO_FORMAT_UNKNOWN) {
+    throw std::runtime_error(
+        fmt::format("its {}-bit {} samples are not supported; save it with 16, 24 or 32 bits",
+                    wav.sample_bits, floating ? "floating-point" : "integer"));
+  }
+  if (wav.sample_rate_hz < 100 || wav.sample_rate_hz > 20'000'000) {
+    throw std::runtime_error(
+        fmt::format("its sample rate of {} Hz is outside the 100 Hz to 20 MHz that are read",
+                    wav.sample_rate_hz));
+  }
+  return CapsPtr(gst_caps_from_string(
+      fmt::format("audio/x-raw,layout=interleaved,format={},rate={},channels={},"
+                  "channel-mask=(bitmask)0",
+                  format, wav.sample_rate_hz, wav.channels)
+          .c_str()));
+}
+
+/// The Debian package that reads what a missing-plugin message asks for.
+const char* package_for(std::string_view detail) {
+  const auto mentions = [detail](std::initializer_list<std::string_view> words) {
+    return std::ranges::any_of(words, [&](auto word) { return detail.find(word) != detail.npos; });
+  };
+  if (mentions({"/ogg", "x-vorbis", "x-opus"})) return "gstreamer1.0-plugins-base";
+  if (mentions({"x-wav", "x-flac", "law", "quicktime", "x-m4a", "x-3gp", "matroska", "webm",
+                "x-msvideo", "x-id3", "mpegversion=(int)1"})) {
+    return "gstreamer1.0-plugins-good";
+  }
+  if (mentions({"x-aiff", "mpegts", "systemstream", "x-adpcm"})) return "gstreamer1.0-plugins-bad";
+  if (mentions({"x-ms-asf"})) return "gstreamer1.0-plugins-ugly";
+  return "gstreamer1.0-libav";
+}
+
+/// source ! audioconvert ! audioresample ! appsink. The source is decodebin, or for a WAV file of
+/// plain samples the samples themselves.
+class FilePipeline {
+ public:
+  explicit FilePipeline(const std::function<void(const AudioBlock&)>& on_block)
+      : on_block_(on_block),
+        pipeline_(GST_ELEMENT(gst_object_ref_sink(gst_pipeline_new(nullptr)))),
+        convert_(add("audioconvert")),
+        sink_(GST_APP_SINK(add("appsink"))) {
+    gst_util_set_object_arg(G_OBJECT(convert_), "dithering", "none");
+    g_object_set(sink_, "sync", FALSE, "enable-last-sample", FALSE, nullptr);
+    gst_app_sink_set_caps(sink_, analysable_caps(kMinSampleRateHz, kMaxSampleRateHz).get());
+    GstAppSinkCallbacks callbacks{};
+    callbacks.new_sample = [](GstAppSink*, gpointer self) {
+      return static_cast<FilePipeline*>(self)->guarded(&FilePipeline::take_sample);
+    };
+    gst_app_sink_set_callbacks(sink_, &callbacks, this, nullptr);
+    gst_element_link_many(convert_, add("audioresample"), sink_, nullptr);
+  }
+  FilePipeline(const FilePipeline&) = delete;
+  FilePipeline& operator=(const FilePipeline&) = delete;
+  ~FilePipeline() { gst_element_set_state(pipeline_.get(), GST_STATE_NULL); }
+
+  void read_samples(const std::string& path, const WavHeader& wav) {
+    file_.open(path, std::ios::binary);
+    file_.seekg(static_cast<std::streamoff>(wav.data_offset));
+    frame_bytes_ = wav.frame_bytes;
+    frames_left_ = wav.data_bytes / frame_bytes_;
+    plain_seconds_ = static_cast<double>(frames_left_) / wav.sample_rate_hz;
+
+    plain_source_ = GST_APP_SRC(add("appsrc"));
+    g_object_set(plain_source_, "format", GST_FORMAT_TIME, "caps", caps_of(wav).get(), nullptr);
+    GstAppSrcCallbacks callbacks{};
+    callbacks.need_data = [](GstAppSrc*, guint, gpointer self) {
+      static_cast<FilePipeline*>(self)->guarded(&FilePipeline::give_samples);
+    };
+    gst_app_src_set_callbacks(plain_source_, &callbacks, this, nullptr);
+    gst_element_link(GST_ELEMENT(plain_source_), convert_);
+  }
+
+  void decode(const std::string& path) {
+    GstElement* source = add("filesrc");
+    g_object_set(source, "location", path == "-" ? "/dev/stdin" : path.c_str(), nullptr);
+    GstElement* decoder = add("decodebin");
+    g_signal_connect(decoder, "autoplug-select", G_CALLBACK(select_element), this);
+    g_signal_connect(decoder, "pad-added", G_CALLBACK(link_track), this);
+    gst_element_link(source, decoder);
+  }
+
+  Playback run(const ProgressHandler& on_progress) {
+    const ObjectPtr<GstBus> bus(gst_element_get_bus(pipeline_.get()));
+    const bool started =
+        gst_element_set_state(pipeline_.get(), GST_STATE_PLAYING) != GST_STATE_CHANGE_FAILURE;
+    Playback playback;
+    while (!playback.error) {
+      const Owned<GstMessage, gst_message_unref> message(gst_bus_timed_pop_filtered(
+          bus.get(), 100 * GST_MSECOND,
+          GstMessageType(GST_MESSAGE_EOS | GST_MESSAGE_ERROR | GST_MESSAGE_ELEMENT)));
+      if (!message) {
+        if (!started) playback.error = "GStreamer cannot open it";
+        const double length = stated_seconds();
+        if (on_progress && length > 0) on_progress(std::min(1.0, seconds_ / length));
+      } else if (message->type == GST_MESSAGE_EOS) {
+        break;
+      } else if (message->type == GST_MESSAGE_ERROR) {
+        playback.error = explain_error(message.get());
+      } else if (gst_is_missing_plugin_message(message.get())) {
+        note_missing_plugin(message.get());
+      }
+    }
+    // A film's length is that of its longest track.
+    if (!has_other_tracks_) playback.stated_seconds = stated_seconds();
+    gst_element_set_state(pipeline_.get(), GST_STATE_NULL);
+    if (failure_) std::rethrow_exception(failure_);
+    playback.seconds = seconds_;
+    return playback;
+  }
+
+ private:
+  GstElement* add(const char* factory) {
+    GstElement* element = gst_element_factory_make(factory, nullptr);
+    if (element == nullptr) {
+      throw std::runtime_error(fmt::format(
+          "GStreamer lacks the element {}; install gstreamer1.0-plugins-base", factory));
+    }
+    gst_bin_add(GST_BIN(pipeline_.get()), element);
+    return element;
+  }
+
+  /// Runs a step in the streaming thread. What it throws stops the pipeline and leaves run().
+  GstFlowReturn guarded(void (FilePipeline::*step)()) noexcept {
+    if (failure_) return GST_FLOW_ERROR;
+    try {
+      (this->*step)();
+      return GST_FLOW_OK;
+    } catch (...) {
+      failure_ = std::current_exception();
+      gst_element_post_message(pipeline_.get(), gst_message_new_eos(nullptr));
+      return GST_FLOW_ERROR;
+    }
+  }
+
+  void give_samples() {
+    const auto frames = std::min<std::uint64_t>(frames_left_, kBlockBytes / frame_bytes_);
+    if (frames == 0) {
+      gst_app_src_end_of_stream(plain_source_);
+      return;
+    }
+    const std::size_t bytes = frames * frame_bytes_;
+    TextPtr block(static_cast<gchar*>(g_malloc(bytes)));
+    if (!file_.read(block.get(), static_cast<std::streamsize>(bytes))) {
+      throw std::runtime_error("reading it failed, or it shrank meanwhile");
+    }
+    frames_left_ -= frames;
+    gst_app_src_push_buffer(plain_source_, gst_buffer_new_wrapped(block.release(), bytes));
+  }
+
+  void take_sample() {
+    const Owned<GstSample, gst_sample_unref> sample(gst_app_sink_pull_sample(sink_));
+    GstAudioInfo info;
+    GstAudioBuffer mapped;
+    if (!sample || !gst_audio_info_from_caps(&info, gst_sample_get_caps(sample.get())) ||
+        !gst_audio_buffer_map(&mapped, &info, gst_sample_get_buffer(sample.get()), GST_MAP_READ)) {
+      return;
+    }
+    const Owned<GstAudioBuffer, gst_audio_buffer_unmap> mapping(&mapped);
+    if (mapped.n_samples == 0) return;
+    // Should a later part of the file have another rate, it is resampled to this one.
+    if (frames_ == 0) gst_app_sink_set_caps(sink_, analysable_caps(info.rate, info.rate).get());
+    frames_ += mapped.n_samples;
+    seconds_ = static_cast<double>(frames_) / info.rate;
+    const auto* bytes = static_cast<const std::byte*>(mapped.planes[0]);
+    on_block_({{bytes, mapped.n_samples * info.bpf}, layout_of(info), info.rate});
+  }
+
+  static Autoplug select_element(GstElement*, GstPad*, GstCaps*, GstElementFactory* factory,
+                                 FilePipeline*) noexcept {
+    const char* metadata = gst_element_factory_get_metadata(factory, GST_ELEMENT_METADATA_KLASS);
+    const std::string_view kind = metadata != nullptr ? metadata : "";
+    const auto is = [kind](std::string_view word) { return kind.find(word) != kind.npos; };
+    // A playlist or a session description would make these fetch from the network.
+    if (is("Adaptive") || is("Network")) return kSkip;
+    return is("Decoder") && !is("Audio") && !is("Demux") ? kExpose : kTry;
+  }
+
+  static void link_track(GstElement*, GstPad* pad, FilePipeline* self) noexcept {
+    const ObjectPtr<GstPad> input(gst_element_get_static_pad(self->convert_, "sink"));
+    if (gst_pad_link(pad, input.get()) == GST_PAD_LINK_OK) {
+      self->has_audio_ = true;
+    } else {
+      self->has_other_tracks_ = true;
+    }
+  }
+
+  double stated_seconds() const {
+    if (plain_source_ != nullptr) return plain_seconds_;
+    gint64 nanoseconds = 0;
+    if (!gst_element_query_duration(pipeline_.get(), GST_FORMAT_TIME, &nanoseconds)) return 0;
+    return static_cast<double>(std::max<gint64>(nanoseconds, 0)) / GST_SECOND;
+  }
+
+  void note_missing_plugin(GstMessage* message) {
+    const TextPtr detail(gst_missing_plugin_message_get_installer_detail(message));
+    const TextPtr description(gst_missing_plugin_message_get_description(message));
+    if (!detail || !description) return;
+    const std::string_view wanted = detail.get();
+    const auto mentions = [wanted](const char* word) { return wanted.find(word) != wanted.npos; };
+    if (mentions("decoder-audio/") || mentions("demuxer")) {
+      missing_plugin_ =
+          fmt::format("GStreamer has no {}; install {}", description.get(), package_for(wanted));
+    } else {
+      has_other_tracks_ = true;
+    }
+  }
+
+  std::string explain_error(GstMessage* message) const {
+    GError* raw = nullptr;
+    gst_message_parse_error(message, &raw, nullptr);
+    const Owned<GError, g_error_free> error(raw);
+    if (!has_audio_ && missing_plugin_) return *missing_plugin_;
+    if (error->domain == GST_RESOURCE_ERROR) return error->message;
+    const bool unknown = g_error_matches(raw, GST_STREAM_ERROR, GST_STREAM_ERROR_TYPE_NOT_FOUND) ||
+                         g_error_matches(raw, GST_STREAM_ERROR, GST_STREAM_ERROR_WRONG_TYPE);
+    if (!has_audio_ && unknown) return "not audio, or not of a kind that GStreamer knows";
+    if (!has_audio_ && has_other_tracks_) return "not audio: it has no sound track";
+    return fmt::format("truncated or damaged; GStreamer says \"{}\"", error->message);
+  }
+
+  const std::function<void(const AudioBlock&)>& on_block_;
+  ObjectPtr<GstElement> pipeline_;
+  GstElement* convert_;
+  GstAppSink* sink_;
+  GstAppSrc* plain_source_ = nullptr;
+  double plain_seconds_ = 0;
+  std::optional<std::string> missing_plugin_;
+
+  // The streaming thread's own while the pipeline runs.
+  std::ifstream file_;
+  std::size_t frame_bytes_ = 0;
+  std::uint64_t frames_left_ = 0;
+  std::uint64_t frames_ = 0;
+  std::exception_ptr failure_;
+
+  std::atomic<double> seconds_ = 0;
+  std::atomic<bool> has_audio_ = false;
+  std::atomic<bool> has_other_tracks_ = false;
+};
+
+}  // namespace
+
+Playback play_file(const std::string& path, const std::optional<WavHeader>& wav,
+                   const std::function<void(const AudioBlock&)>& on_block,
+                   const ProgressHandler& on_progress) {
+  static std::once_flag initialised;
+  std::call_once(initialised, [] {
+    gst_init(nullptr, nullptr);
+    gst_pb_utils_init();
+  });
+
+  FilePipeline pipeline(on_block);
+  if (wav && wav->coding != WavHeader::Coding::kOther) {
+    pipeline.read_samples(path, *wav);
+  } else {
+    pipeline.decode(path);
+  }
+  return pipeline.run(on_progress);
+}
+
+}  // namespace suavity::cli

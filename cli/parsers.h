@@ -1,0 +1,36 @@
+#pragma once
+
+#include <chrono>
+#include <optional>
+#include <string>
+
+#include "cli/command.h"
+#include "proto/rules.h"
+#include "proto/times.h"
+
+namespace suavity::cli {
+
+// Parsers for Command::option() that store what they read.
+
+inline Command::Parser integer_into(int& target, int min, int max) {
+  return [&target, min, max](const std::string& text) {
+    target = static_cast<int>(parse_integer(text, min, max));
+  };
+}
+
+inline Command::Parser duration_into(std::chrono::nanoseconds& target) {
+  return [&target](const std::string& text) { target = proto::parse_duration(text); };
+}
+
+inline Command::Parser time_into(std::optional<proto::Time>& target) {
+  return [&target](const std::string& text) { target = proto::parse_time(text); };
+}
+
+inline Command::Parser source_id_into(std::string& target) {
+  return [&target](const std::string& text) {
+    if (const auto problem = proto::source_id_problem(text)) throw std::invalid_argument(*problem);
+    target = text;
+  };
+}
+
+}  // namespace suavity::cli
