@@ -27,7 +27,8 @@ def set_up_environment():
     """Makes children find what was built, and nothing of the user's own set-up."""
     for name in list(os.environ):
         if name.lower().endswith("_proxy") or name in (
-                "SUAVITY_SERVER", "SUAVITY_TOKEN_FILE", "NOTIFY_SOCKET", "GST_PLUGIN_PATH_1_0"):
+                "SUAVITY_SERVER", "SUAVITY_TOKEN_FILE", "SUAVITY_TLS_CA",
+                "NOTIFY_SOCKET", "GST_PLUGIN_PATH_1_0"):
             del os.environ[name]
     os.environ["PATH"] = f"{SUAVITY.parent}:{SUAVITYD.parent}:{os.environ['PATH']}"
     os.environ["GST_PLUGIN_PATH"] = str(BUILD / "gst-plugin")
