@@ -1,0 +1,174 @@
+#include "gst-plugin/element_state.h"
+
+#include <fmt/core.h>
+
+#include "gst-plugin/plugin.h"
+#include "gst-plugin/properties.h"
+
+namespace suavity::gst {
+
+void ElementState::set_property(guint id, const GValue* value) {
+  properties_.set(id, value);
+  if (id <= kLastMonitorProperty) reset();
+}
+
+void ElementState::get_property(guint id, GValue* value) const {
+  if (id == kStats) return g_value_take_boxed(value, stats().release());
+  if (id != kLastReading && id != kLastReadingJson) return properties_.copy(id, value);
+
+  std::unique_lock lock(mutex_);
+  const std::shared_ptr<const Report> report = last_report_;
+  lock.unlock();
+  if (!report) return;
+  if (id == kLastReading) {
+    g_value_take_boxed(value, report->structure(true).release());
+  } else {
+    g_value_set_string(value, report->json().c_str());
+  }
+}
+
+Owned<GstStructure> ElementState::stats() const {
+  const std::lock_guard lock(mutex_);
+  const auto [counts, server] = publisher_ ? publisher_->stats() : final_stats_;
+  Owned<GstStructure> structure(
+      gst_structure_new("suavity-stats", "server", G_TYPE_STRING, server.c_str(), nullptr));
+  for (const auto& [name, count] : {std::pair{"readings", readings_},
+                                    {"published", counts.published},
+                                    {"recovered", counts.recovered},
+                                    {"acknowledged", counts.acknowledged},
+                                    {"refused", counts.refused},
+                                    {"dropped", counts.dropped},
+                                    {"queued", counts.queued},
+                                    {"spooled", counts.spooled}}) {
+    gst_structure_set(structure.get(), name, G_TYPE_UINT64, guint64{count}, nullptr);
+  }
+  return structure;
+}
+
+void ElementState::set_interrupted(bool interrupted) {
+  const std::lock_guard lock(mutex_);
+  if (publisher_) publisher_->set_interrupted(interrupted);
+}
+
+void ElementState::start() {
+  stale_ = false;
+  monitor_.emplace(GST_ELEMENT(element_), element_->sinkpad, monitor_config(properties_),
+                   std::bind_front(&ElementState::deliver, this));
+  std::unique_ptr<Publisher> publisher;
+  if (const auto where = destination(properties_)) {
+    publisher = std::make_unique<Publisher>(*where, properties_.count(kMaxQueueReadings),
+                                            std::bind_front(&ElementState::tell, this));
+  }
+  rest_reported_ = false;
+  const std::lock_guard lock(mutex_);
+  publisher_ = std::move(publisher);
+  final_stats_ = {};
+  last_report_.reset();
+  readings_ = 0;
+}
+
+void ElementState::stop() {
+  pause();
+  monitor_.reset();
+  std::unique_lock lock(mutex_);
+  const std::unique_ptr<Publisher> publisher = std::move(publisher_);
+  if (!publisher) return;
+  final_stats_ = {publisher->stats().counts, ""};
+  lock.unlock();
+
+  const auto [counts, rest] = publisher->close();
+  lock.lock();
+  final_stats_.counts = counts;
+  lock.unlock();
+  if (rest_reported_ || rest.queued + rest.spooled == 0) return;
+  tell(Publisher::Severity::kWarning, describe(rest));
+  // Few programs still read the bus by now, and a loss must not pass unseen.
+  if (rest.queued > 0) g_message("suavity: %s", describe(rest).c_str());
+}
+
+void ElementState::play() {
+  // Without the stream lock, which a thread that waits downstream for this very change may hold.
+  ticker_.emplace([this, resumed = false]() mutable {
+    // The streaming thread holds the lock while a buffer passes, and then there is a signal.
+    if (!GST_PAD_STREAM_TRYLOCK(element_->sinkpad)) return;
+    guarded(element_, [&] {
+      // Applying new settings may publish, which for any other stream may wait.
+      if (!monitor_.value().live()) return;
+      if (!std::exchange(resumed, true)) monitor().resume();
+      monitor().tick();
+    });
+    GST_PAD_STREAM_UNLOCK(element_->sinkpad);
+  });
+}
+
+Monitor& ElementState::monitor() {
+  if (stale_.load(std::memory_order_relaxed) && stale_.exchange(false)) {
+    try {
+      monitor_.value().reconfigure(monitor_config(properties_));
+    } catch (const std::invalid_argument& error) {
+      // Two properties that are set one after the other may disagree for a moment.
+      GST_ELEMENT_WARNING(element_, RESOURCE, SETTINGS,
+                          ("%s; the earlier settings stay in force", error.what()), (nullptr));
+    }
+  }
+  return monitor_.value();
+}
+
+void ElementState::deliver(const Reading& reading, nanoseconds stream_time, const Stamp& stamp) {
+  std::string reason;
+  if (reading.state == State::kNoSignal) reason = properties_.text(kNoSignalReason);
+  const auto report =
+      std::make_shared<const Report>(reading, monitor_->config(), stream_time, stamp,
+                                     reason.empty() ? "no sound arrives" : reason);
+  if (publisher_) {
+    publisher_->publish(report->serialised(), report->serialised_detail(), monitor_->live());
+    rest_reported_ = false;
+  }
+  {
+    const std::lock_guard lock(mutex_);
+    last_report_ = report;
+    ++readings_;
+  }
+  if (properties_.flag(kPostMessages)) {
+    gst_element_post_message(
+        GST_ELEMENT(element_),
+        gst_message_new_element(GST_OBJECT(element_), report->structure(false).release()));
+  }
+}
+
+void ElementState::end_of_stream() {
+  monitor().end_of_stream();
+  if (!publisher_) return;
+  const Undelivered rest = publisher_->drain(nanoseconds(properties_.large_count(kDrainTimeout)));
+  if (rest.queued + rest.spooled == 0) return;
+  rest_reported_ = true;
+  // A script that uploads a recording must be able to tell from the exit status that it failed.
+  if (rest.queued > 0 && !monitor_->live()) {
+    GST_ELEMENT_ERROR(element_, RESOURCE, WRITE, ("%s", describe(rest).c_str()), (nullptr));
+  } else {
+    tell(Publisher::Severity::kWarning, describe(rest));
+  }
+}
+
+std::string ElementState::describe(const Undelivered& rest) const {
+  const std::uint64_t count = rest.queued + rest.spooled;
+  const std::string text =
+      fmt::format("{} not delivered to {}",
+                  count == 1 ? "1 reading was" : fmt::format("{} readings were", count),
+                  properties_.text(kServer));
+  const std::string folder = properties_.text(kSpoolDir);
+  if (folder.empty()) return text + "; set spool-dir to keep such readings for the next start";
+  if (rest.queued == 0) return fmt::format("{}; {} keeps them for the next start", text, folder);
+  return fmt::format("{}; {} keeps {} for the next start, and has no room for the rest", text,
+                     folder, rest.spooled);
+}
+
+void ElementState::tell(Publisher::Severity severity, const std::string& text) {
+  if (severity == Publisher::Severity::kInfo) {
+    GST_ELEMENT_INFO(element_, RESOURCE, WRITE, ("%s", text.c_str()), (nullptr));
+  } else {
+    GST_ELEMENT_WARNING(element_, RESOURCE, WRITE, ("%s", text.c_str()), (nullptr));
+  }
+}
+
+}  // namespace suavity::gst

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <gst/gst.h>
+
+#include <optional>
+
+#include "gst-plugin/monitor.h"
+#include "gst-plugin/property_store.h"
+#include "gst-plugin/publisher/publisher.h"
+
+// The properties of the `suavity` element.
+
+namespace suavity::gst {
+
+enum Property : guint {
+  // A change of these restarts the analysis.
+  kSourceId = 1,
+  kWindowCycles,
+  kInterval,
+  kMinPeriod,
+  kMaxPeriod,
+  kRpm,
+  kChannel,
+  kScale,
+  kTonalCentre,
+  kPicking,
+  kCalibration,
+  kStartTime,
+  kUseSenderClock,
+  kSignalTimeout,
+  kLastMonitorProperty = kSignalTimeout,
+
+  // These are read when needed.
+  kPostMessages,
+  kNoSignalReason,
+  kDrainTimeout,
+
+  // These are read when the element starts.
+  kServer,
+  kTlsCa,
+  kTlsCert,
+  kTlsKey,
+  kTokenFile,
+  kInsecure,
+  kSpoolDir,
+  kMaxSpoolBytes,
+  kMaxQueueReadings,
+
+  kLastReading,
+  kLastReadingJson,
+  kStats,
+};
+
+void install_properties(GObjectClass* object_class);
+
+// Both throw std::invalid_argument, naming the property at fault.
+MonitorConfig monitor_config(const PropertyStore& properties);
+/// Nothing without a server.
+std::optional<Destination> destination(const PropertyStore& properties);
+
+}  // namespace suavity::gst
