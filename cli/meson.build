@@ -24,6 +24,8 @@ cli_library = static_library(
     'connection.cpp',
     'output.cpp',
     'reading_printer.cpp',
+    'report/charts.cpp',
+    'report/report.cpp',
   ),
   dependencies: cli_deps,
 )

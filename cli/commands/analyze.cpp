@@ -1,8 +1,12 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cerrno>
+#include <filesystem>
+#include <fstream>
 #include <optional>
 #include <string>
+#include <system_error>
 #include <vector>
 
 #include "cli/analyse_file.h"
@@ -11,6 +15,7 @@
 #include "cli/output.h"
 #include "cli/parsers.h"
 #include "cli/reading_printer.h"
+#include "cli/report/report.h"
 #include "proto/convert.h"
 #include "proto/times.h"
 
@@ -22,6 +27,7 @@ struct Options {
   AnalysisOptions analysis;
   ReadingFormat format;
   bool each = false;
+  std::string report;
   std::string source_id;
   std::optional<proto::Time> start_time;
   int jobs = available_cores();
@@ -47,12 +53,40 @@ ReadingPrinter make_printer(const Options& options) {
   return {options.format, columns, ReadingPrinter::Drift::kHidden};
 }
 
+void check_report(const Options& options) {
+  if (options.files.size() > kMaxReportFiles) {
+    throw UsageError(fmt::format("--report takes at most {} files", kMaxReportFiles));
+  }
+  // "--report *.wav" must not cost the user a recording.
+  const std::filesystem::path path = options.report;
+  std::error_code absent;
+  if (path.extension() != ".html" && path.extension() != ".htm" &&
+      is_regular_file(symlink_status(path, absent)) && file_size(path, absent) > 0) {
+    throw UsageError(
+        fmt::format("--report would overwrite {}; name an .html file", options.report));
+  }
+}
+
+void write_report(const std::string& path, std::string_view html, std::ios::openmode mode) {
+  std::ofstream file(path, mode);
+  if (!(file << html).flush()) {
+    throw std::system_error(errno, std::generic_category(), "cannot write " + path);
+  }
+}
+
 class Analysis {
  public:
   explicit Analysis(const Options& options) : options_(options), printer_(make_printer(options)) {}
 
   int run() {
+    const bool reporting = !options_.report.empty();
+    // Finds a folder that is missing or read-only before the work, not after it.
+    if (reporting) write_report(options_.report, "", std::ios::app);
     run_batch(options_.files.size(), options_.jobs, [this](Job& job) { analyse(job); });
+    if (reporting) {
+      write_report(options_.report, report_html(reported_, options_.analysis.settings),
+                   std::ios::trunc);
+    }
     return status_;
   }
 
@@ -66,15 +100,18 @@ class Analysis {
                             options_.each ? on_reading : Analyser::ReadingHandler(),
                             [&job](double share) { job.set_progress(share); });
     } catch (const std::runtime_error& error) {
-      job.in_order([this, message = std::string(error.what())] {
-        print_message(message);
-        status_ = kExitFailure;
-      });
+      conclude(job, {file, std::nullopt, {error.what()}});
       return;
     }
     if (!options_.each) print(job, file, result.summary);
-    job.in_order([result = std::move(result)] {
-      for (const std::string& warning : result.warnings) print_message(warning);
+    conclude(job, {file, std::move(result.summary), std::move(result.warnings)});
+  }
+
+  void conclude(Job& job, ReportedFile outcome) {
+    job.in_order([this, outcome = std::move(outcome)] {
+      for (const std::string& message : outcome.messages) print_message(message);
+      if (!outcome.summary) status_ = kExitFailure;
+      if (!options_.report.empty()) reported_.push_back(outcome);
     });
   }
 
@@ -91,6 +128,7 @@ class Analysis {
   const Options& options_;
   // Touched only through Job::in_order().
   ReadingPrinter printer_;
+  std::vector<ReportedFile> reported_;
   int status_ = kExitSuccess;
 };
 
@@ -103,6 +141,8 @@ void add_analyze(Command program) {
       .required();
   add_format_options(command, options.format);
   command.flag("--each", options.each, "A reading for each interval, not one for the whole file");
+  command.option("--report", "FILE.html", options.report,
+                 "Also write a page that shows each cycle, and what would improve it");
   command.option("--source-id", "NAME", options.source_id,
                  "What the readings call the machine, instead of the file's name");
   command.option("--start-time", "TIME", time_into(options.start_time),
@@ -118,6 +158,10 @@ void add_analyze(Command program) {
       "  suavity analyze --report compare.html before.m4a after.m4a");
   command.action([&options] {
     check(options.analysis);
+    if (!options.report.empty()) {
+      check_report(options);
+      options.analysis.settings.keep_spectra = true;
+    }
     return Analysis(options).run();
   });
 }
