@@ -1,0 +1,10 @@
+test(
+  'cli',
+  executable(
+    'cli_test',
+    'cli_test.cpp',
+    dependencies: [cli_dep, test_support_dep],
+    override_options: test_options,
+  ),
+  timeout: 300,
+)

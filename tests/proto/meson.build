@@ -1,0 +1,10 @@
+test(
+  'proto',
+  executable(
+    'proto_test',
+    'convert_test.cpp',
+    dependencies: [proto_dep, test_support_dep],
+    override_options: test_options,
+  ),
+  timeout: 300,
+)
