@@ -1,0 +1,59 @@
+daemon_deps = [
+  proto_dep,
+  threads_dep,
+  dependency('libcrypto', include_type: 'system'),
+  dependency('sqlite3', include_type: 'system'),
+  cpp.find_library('grpc++_reflection'),
+]
+
+daemon_sources = files(
+  'admin/admin.cpp',
+  'admin/tokens.cpp',
+  'api/api.cpp',
+  'api/call.cpp',
+  'api/grpc_server.cpp',
+  'api/listening.cpp',
+  'config/config.cpp',
+  'config/config_file.cpp',
+  'daemon.cpp',
+  'log/entry.cpp',
+  'log/local_log.cpp',
+  'log/log.cpp',
+  'log/writer.cpp',
+  'readings/cursor.cpp',
+  'readings/feed.cpp',
+  'readings/history.cpp',
+  'readings/housekeeper.cpp',
+  'readings/intake.cpp',
+  'readings/packing.cpp',
+  'readings/publishing.cpp',
+  'readings/queries.cpp',
+  'readings/recorder.cpp',
+  'readings/runs.cpp',
+  'readings/sources.cpp',
+  'readings/summary.cpp',
+  'readings/tables.cpp',
+  'readings/trend.cpp',
+  'readings/validation.cpp',
+  'readings/watching.cpp',
+  'store/schema.cpp',
+  'store/sqlite.cpp',
+  'store/store.cpp',
+  'support/text.cpp',
+  'support/workers.cpp',
+)
+
+# Everything but main(), so that the tests can link it.
+daemon_library = static_library('suavity-daemon', daemon_sources, dependencies: daemon_deps)
+daemon_dep = declare_dependency(link_with: daemon_library, dependencies: daemon_deps)
+
+daemon_program = executable(
+  'suavityd',
+  files('main.cpp', 'options.cpp'),
+  dependencies: [
+    daemon_dep,
+    dependency('CLI11', include_type: 'system'),
+    dependency('libsystemd', include_type: 'system'),
+  ],
+  install: true,
+)

@@ -63,6 +63,13 @@ Caller Api::authorise(const Credentials& credentials, Role role) const {
   }
 }
 
+bool Api::needs_tokens() const try {
+  authenticate_({});
+  return false;
+} catch (const Error&) {
+  return true;
+}
+
 std::shared_ptr<Call> Api::open(std::string_view path, const Credentials& credentials,
                                 std::shared_ptr<Transport> transport) {
   auto call = std::make_shared<Call>(std::move(transport), strands_, queries_);

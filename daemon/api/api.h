@@ -85,6 +85,8 @@ class Api {
   /// For what is served outside any method. Throws Error as a method with that role would.
   Caller authorise(const Credentials& credentials, Role role) const;
 
+  [[nodiscard]] bool needs_tokens() const;
+
   /// Ends the streams whose caller is picked.
   void cancel_if(const std::function<bool(const Caller&)>& pick, const Status& status);
 

@@ -8,10 +8,9 @@
 #include <algorithm>
 #include <charconv>
 #include <cstdlib>
-#include <cstring>
-#include <fstream>
 
 #include "daemon/support/text.h"
+#include "proto/user_files.h"
 
 namespace suavity::daemon {
 namespace {
@@ -180,16 +179,7 @@ std::vector<std::string> split_list(std::string_view text) {
 }
 
 std::string read_small_file(const std::string& path, std::string_view what) {
-  constexpr std::streamsize kMaxBytes = 1 << 20;
-  std::ifstream file(path, std::ios::binary);
-  std::string content(kMaxBytes + 1, '\0');
-  if (!file || file.read(content.data(), kMaxBytes + 1).bad()) {
-    throw ConfigError(fmt::format("cannot read the {} {}: {}", what, path, std::strerror(errno)));
-  }
-  if (file.gcount() > kMaxBytes) {
-    throw ConfigError(fmt::format("the {} {} is larger than the limit of 1 MiB", what, path));
-  }
-  return content.substr(0, file.gcount());
+  return proto::read_user_file(what, path, 1 << 20);
 }
 
 }  // namespace suavity::daemon

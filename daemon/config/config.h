@@ -79,6 +79,10 @@ struct Config {
   LimitsConfig limits;
   NatsConfig nats;
 
+  /// Whoever may open this socket is an admin.
+  [[nodiscard]] std::filesystem::path admin_socket() const {
+    return std::filesystem::absolute(data_dir / "admin.sock");
+  }
   /// Whether other computers can reach a listener.
   [[nodiscard]] bool exposed() const { return !listen.is_loopback() || !http.is_loopback(); }
 };

@@ -8,6 +8,7 @@
 #include <span>
 
 #include "daemon/support/text.h"
+#include "proto/times.h"
 
 namespace suavity::daemon {
 namespace {
@@ -17,8 +18,6 @@ struct Unit {
   double size;
 };
 
-constexpr Unit kTimeUnits[] = {{"ms", 1},   {"s", 1e3},   {"m", 60e3},   {"min", 60e3},
-                               {"h", 36e5}, {"d", 864e5}, {"w", 6048e5}, {"y", 365 * 864e5}};
 constexpr Unit kSizeUnits[] = {{"", 1},         {"B", 1},        {"kB", 1e3},    {"KB", 1e3},
                                {"MB", 1e6},     {"GB", 1e9},     {"TB", 1e12},   {"KiB", 0x1p10},
                                {"MiB", 0x1p20}, {"GiB", 0x1p30}, {"TiB", 0x1p40}};
@@ -93,12 +92,15 @@ std::optional<std::chrono::milliseconds> ConfigSection::duration(std::string_vie
   const auto value = text(key);
   if (!value) return std::nullopt;
   if (value == "forever") return kForever;
-  const auto ms = value == "0" ? 0.0 : parse_quantity(*value, kTimeUnits);
-  if (!ms || *ms < 0 || *ms > static_cast<double>(kForever.count())) {
-    fail(key, fmt::format("{} is not a time such as 500ms, 30s, 5min, 12h, 30d or 1y (up to 100y)",
-                          quote(*value)));
+  std::chrono::nanoseconds parsed{};
+  try {
+    parsed = proto::parse_duration(*value);
+  } catch (const std::invalid_argument&) {
+    fail(key,
+         fmt::format("{} is not a time such as 500ms, 30s, 5min, 12h, 30d or 1y", quote(*value)));
   }
-  return std::chrono::milliseconds(std::llround(*ms));
+  if (parsed.count() < 0 || parsed > kForever) fail(key, "must be from 0 to 100y");
+  return std::chrono::round<std::chrono::milliseconds>(parsed);
 }
 
 std::optional<std::int64_t> ConfigSection::bytes(std::string_view key) {

@@ -29,7 +29,7 @@ class ConfigSection {
   std::optional<std::int64_t> integer(std::string_view key, std::int64_t min, std::int64_t max);
   /// Finite.
   std::optional<double> number(std::string_view key);
-  /// A number and one of ms, s, m, min, h, d, w and y; or 0; or "forever", which is kForever.
+  /// As proto::parse_duration() reads it; or "forever", which is kForever.
   std::optional<std::chrono::milliseconds> duration(std::string_view key);
   /// A number, perhaps with kB, MB, GB, TB, KiB, MiB, GiB or TiB; or "unlimited", which is 0.
   std::optional<std::int64_t> bytes(std::string_view key);

@@ -14,6 +14,7 @@ class LocalLog final : public Log {
   [[nodiscard]] bool ready() const override { return true; }
   [[nodiscard]] std::string problem() const override { return writer_.problem(); }
   [[nodiscard]] bool clustered() const override { return false; }
+  [[nodiscard]] bool leader() const override { return true; }
   [[nodiscard]] std::size_t waiting_bytes() const override { return writer_.waiting_bytes(); }
 
  private:

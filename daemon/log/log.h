@@ -26,6 +26,9 @@ class Log {
   /// Why nothing can be stored at present. Empty when all is well.
   [[nodiscard]] virtual std::string problem() const = 0;
   [[nodiscard]] virtual bool clustered() const = 0;
+  /// Whether this is the daemon to do what only one of a cluster should, such as notifying. When it
+  /// dies, another takes over within seconds.
+  [[nodiscard]] virtual bool leader() const = 0;
   /// Of the entries appended here that are not yet applied.
   [[nodiscard]] virtual std::size_t waiting_bytes() const = 0;
 

@@ -25,6 +25,8 @@ struct Transaction {
   /// How long daemons have run on this store. No setting of a clock changes it, so things expire by
   /// it. It differs between the daemons of a cluster.
   std::int64_t age_seconds = 0;
+  /// The transaction before this one failed, perhaps for want of room.
+  bool recovering = false;
   /// Run in order on the writer's thread, once the transaction is on disk and before anything is
   /// acknowledged. The place to update what other threads see. They must not throw or block.
   std::vector<std::function<void()>> after_commit{};

@@ -159,7 +159,8 @@ void Writer::store_group(std::vector<Record> group) {
 /// Returns why it failed, if it did.
 std::optional<std::string> Writer::transact(std::vector<Record>& group, bool tidy) {
   Progress next = progress();
-  Transaction transaction{.db = store_.writable(), .age_seconds = age() / 1s};
+  Transaction transaction{
+      .db = store_.writable(), .age_seconds = age() / 1s, .recovering = must_load_};
   std::vector<Outcome> outcomes;
   try {
     if (must_load_) {

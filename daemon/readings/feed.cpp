@@ -70,7 +70,14 @@ Feed::Batch Feed::latest(const SourceFilter& filter) const {
 std::optional<Feed::Batch> Feed::after(std::int64_t position, const SourceFilter& filter,
                                        std::size_t max_bytes) const {
   const std::lock_guard lock(mutex_);
-  if (position < floor_) return std::nullopt;
+  if (position < floor_) {
+    const auto has_news = [&](const auto& source) {
+      return position_of(source.second->view.latest) > position && filter.matches(source.first);
+    };
+    if (std::ranges::any_of(by_id_, has_news)) return std::nullopt;
+    // Other sources' backlog need not send this watcher to the store.
+    return Batch{.readings = {}, .position = head_, .caught_up = true};
+  }
   Batch batch{.readings = {}, .position = position};
   auto it = std::ranges::upper_bound(recent_, position, {}, position_of);
   for (std::size_t bytes = 0; it != recent_.end() && bytes < max_bytes; ++it) {

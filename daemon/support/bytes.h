@@ -95,4 +95,36 @@ class ByteReader {
   std::string_view rest_;
 };
 
+/// One field of a serialised protobuf message.
+struct WireField {
+  enum Type { kVarint = 0, kFixed64 = 1, kString = 2, kFixed32 = 5 };
+
+  std::uint64_t number = 0;
+  int type = kVarint;
+  /// The value's bytes, without a string's length.
+  std::string_view value{};
+  /// With the tag.
+  std::string_view whole{};
+};
+
+/// Throws FormatError, also for proto2's groups.
+inline WireField read_field(ByteReader& in) {
+  const std::string_view start = in.rest();
+  const std::uint64_t tag = in.varint();
+  WireField field{.number = tag >> 3, .type = static_cast<int>(tag & 7)};
+  const std::string_view after_tag = in.rest();
+  if (field.type == WireField::kVarint) {
+    in.varint();
+    field.value = after_tag.substr(0, after_tag.size() - in.rest().size());
+  } else if (field.type == WireField::kString) {
+    field.value = in.string();
+  } else if (field.type == WireField::kFixed64 || field.type == WireField::kFixed32) {
+    field.value = in.take(field.type == WireField::kFixed64 ? 8 : 4);
+  } else {
+    throw FormatError("a field has an unknown wire type");
+  }
+  field.whole = start.substr(0, start.size() - in.rest().size());
+  return field;
+}
+
 }  // namespace suavity::daemon

@@ -1,0 +1,70 @@
+#include "daemon/daemon.h"
+
+#include "daemon/log/local_log.h"
+#include "daemon/modules.h"
+
+namespace suavity::daemon {
+namespace {
+
+std::unique_ptr<Log> make_log(const Config& config, Writer& writer) {
+  if (!config.nats.urls.empty()) throw ConfigError("this build cannot join a cluster");
+  return std::make_unique<LocalLog>(writer);
+}
+
+}  // namespace
+
+Daemon::Daemon(Config config)
+    : config_(std::move(config)),
+      store_(config_.data_dir),
+      writer_(store_, config_.store.commit_interval),
+      log_(make_log(config_, writer_)),
+      api_(config_.limits, *log_),
+      context_{config_, store_, writer_, *log_, api_, feed_} {
+  try {
+    start();
+  } catch (...) {
+    stop();
+    throw;
+  }
+}
+
+Daemon::~Daemon() { stop(); }
+
+void Daemon::start() {
+  modules_.push_back(make_recorder(context_));
+  modules_.push_back(make_tokens(context_));
+  serve_publishing(context_);
+  serve_watching(context_);
+  serve_queries(context_);
+  serve_sources(context_);
+  serve_admin(context_);
+
+  for (const auto& module : modules_) writer_.add_module(*module);
+  writer_.start();
+  log_->start();
+  for (const auto& module : modules_) module->start();
+  // Last, so that whoever finds this port open finds the others open too.
+  server_ = std::make_unique<GrpcServer>(api_, config_, log_->ready());
+  context_.announcements.insert(context_.announcements.begin(),
+                                "listening on " + server_->address().to_string());
+}
+
+void Daemon::stop() {
+  api_.close();
+  server_.reset();
+  for (const auto& module : modules_) module->stop();
+  log_->stop();
+  writer_.stop();
+  api_.stop();
+}
+
+void Daemon::tick() {
+  if (const std::string problem = log_->fatal_problem(); !problem.empty()) {
+    throw std::runtime_error(problem);
+  }
+  server_->set_serving(log_->ready());
+  api_.tick();
+  for (const auto& module : modules_) module->tick();
+}
+
+}  // namespace suavity::daemon

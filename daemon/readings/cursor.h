@@ -1,0 +1,30 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "daemon/readings/feed.h"
+
+// The opaque texts by which clients carry on where they left off.
+
+namespace suavity::daemon {
+
+struct Cursor {
+  std::string log_id;
+  std::int64_t position = 0;
+  /// A watch that began at a time passes over the readings before that time, as far as the log
+  /// reached when it began. Later ones are shown whatever their clock says.
+  std::int64_t filtered_position = 0;
+  std::int64_t start_ns = 0;
+
+  [[nodiscard]] std::string encode() const;
+  static std::optional<Cursor> decode(std::string_view text);
+  bool operator==(const Cursor&) const = default;
+};
+
+std::string encode_page_token(Place place);
+std::optional<Place> decode_page_token(std::string_view text);
+
+}  // namespace suavity::daemon

@@ -1,0 +1,38 @@
+#include "daemon/readings/history.h"
+
+#include "daemon/readings/tables.h"
+
+namespace suavity::daemon {
+
+HistoryPage read_history(Store& store, const Feed& feed, const HistoryQuery& query) {
+  constexpr std::size_t kMaxPageBytes = 3 << 20;
+
+  Feed::Unsettled unsettled = find_unsettled(feed, query.source_id);
+  const Store::Snapshot db = store.read();
+  drop_settled(*db, unsettled);
+
+  HistoryPage page;
+  ReadingAssembler assembler(*db);
+  std::size_t bytes = 0;
+  // One more than the limit shows whether there is another page, and where it starts.
+  for (const Place& place :
+       find_places(*db, unsettled, query.start, query.end, query.limit + 1, query.newest_first)) {
+    if (page.readings.size() == query.limit || bytes > kMaxPageBytes) {
+      page.next = query;
+      if (query.newest_first) {
+        page.next->end = {place.time_ns, place.position + 1};
+      } else {
+        page.next->start = place;
+      }
+      break;
+    }
+    Rows row = db->query("SELECT method, packed FROM readings WHERE position = ?", place.position);
+    if (!row.next()) throw StoreError("a reading is missing", true);
+    page.readings.push_back(
+        assembler.assemble(query.source_id, place.time_ns, row.integer(0), row.bytes(1)));
+    bytes += page.readings.back().size();
+  }
+  return page;
+}
+
+}  // namespace suavity::daemon

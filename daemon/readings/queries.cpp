@@ -1,0 +1,86 @@
+#include "daemon/api/fields.h"
+#include "daemon/context.h"
+#include "daemon/modules.h"
+#include "daemon/readings/cursor.h"
+#include "daemon/readings/history.h"
+#include "daemon/readings/trend.h"
+#include "daemon/readings/validation.h"
+#include "daemon/support/bytes.h"
+#include "suavity/v1/query.pb.h"
+
+namespace suavity::daemon {
+namespace {
+
+struct TimeRange {
+  std::optional<std::int64_t> start_ns;
+  std::optional<std::int64_t> end_ns;
+};
+
+template <typename Request>
+TimeRange range_of(const Request& request) {
+  TimeRange range;
+  if (request.has_start_time()) range.start_ns = time_field_ns("start_time", request.start_time());
+  if (request.has_end_time()) range.end_ns = time_field_ns("end_time", request.end_time());
+  if (range.start_ns && range.end_ns && range.end_ns < range.start_ns) {
+    throw Error(Code::kInvalidArgument, "end_time is before start_time");
+  }
+  return range;
+}
+
+std::string list_readings(Context& context, const v1::ListReadingsRequest& request) {
+  check_source_id(request.source_id());
+  const TimeRange range = range_of(request);
+  HistoryQuery query{.source_id = request.source_id(),
+                     .start = {range.start_ns.value_or(INT64_MIN), 0},
+                     .end = {range.end_ns.value_or(INT64_MAX), 0},
+                     .limit = count_field("page_size", request.page_size(), 1000, 5000),
+                     .newest_first = request.newest_first()};
+  if (!request.page_token().empty()) {
+    const auto place = decode_page_token(request.page_token());
+    if (!place || *place < query.start || *place > query.end) {
+      throw Error(Code::kInvalidArgument, "page_token is not from a page of this query");
+    }
+    (query.newest_first ? query.end : query.start) = *place;
+  }
+
+  const HistoryPage page = read_history(context.store, context.feed, query);
+  std::string response;
+  for (const std::string& reading : page.readings) {
+    put_field(response, v1::ListReadingsResponse::kReadingsFieldNumber, reading);
+  }
+  if (page.next) {
+    put_field(response, v1::ListReadingsResponse::kNextPageTokenFieldNumber,
+              encode_page_token(query.newest_first ? page.next->end : page.next->start));
+  }
+  return response;
+}
+
+std::string get_trend(Context& context, const v1::GetTrendRequest& request) {
+  check_source_id(request.source_id());
+  const TimeRange range = range_of(request);
+  const auto& duration = request.bucket_duration();
+  if (duration.seconds() < 0 || duration.nanos() < 0 || duration.seconds() > kTimeRangeSeconds) {
+    throw Error(Code::kInvalidArgument, "bucket_duration must be from 0 to 145 years");
+  }
+  TrendQuery query{.source_id = request.source_id(),
+                   .max_buckets = static_cast<std::int64_t>(
+                       count_field("max_buckets", request.max_buckets(), 1000, 5000)),
+                   .min_bucket_seconds = std::max<std::int64_t>(
+                       1, duration.seconds() + (duration.nanos() > 0 ? 1 : 0))};
+  if (range.start_ns) query.start = floor_divide(*range.start_ns, kSecondNs);
+  if (range.end_ns) query.end = -floor_divide(-*range.end_ns, kSecondNs);
+  return read_trend(context.store, context.feed, query);
+}
+
+}  // namespace
+
+void serve_queries(Context& context) {
+  context.api.query<v1::ListReadingsRequest>(
+      "/suavity.v1.ReadingService/ListReadings", Role::kRead,
+      [&context](const Caller&, const auto& request) { return list_readings(context, request); });
+  context.api.query<v1::GetTrendRequest>(
+      "/suavity.v1.ReadingService/GetTrend", Role::kRead,
+      [&context](const Caller&, const auto& request) { return get_trend(context, request); });
+}
+
+}  // namespace suavity::daemon
