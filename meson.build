@@ -22,6 +22,7 @@ subdir('proto')
 subdir('gst-plugin')
 subdir('daemon')
 subdir('cli')
+subdir('systemd')
 if get_option('tests')
   subdir('tests')
 endif

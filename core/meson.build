@@ -33,3 +33,31 @@ core_library = shared_library(
   install: true,
 )
 core_dep = declare_dependency(link_with: core_library, include_directories: core_include)
+
+# The public interface. The other headers are the analyser's insides.
+install_headers(
+  'suavity/analysis/analyser.h',
+  'suavity/analysis/reading.h',
+  'suavity/analysis/settings.h',
+  'suavity/baseline/baseline.h',
+  'suavity/scale/easiness.h',
+  'suavity/scale/scala.h',
+  'suavity/scale/scale.h',
+  'suavity/score/advice.h',
+  'suavity/score/cycle.h',
+  'suavity/score/dihedral.h',
+  'suavity/score/suavity.h',
+  'suavity/signal/samples.h',
+  'suavity/signature/signature.h',
+  'suavity/support/bounded_vector.h',
+  'suavity/synth/machine.h',
+  'suavity/synth/synthesiser.h',
+  'suavity/tones/tone.h',
+  preserve_path: true,
+)
+import('pkgconfig').generate(
+  name: 'suavity-core',
+  description: 'Finds and scores the cycles in machine sound (C++20)',
+  version: meson.project_version(),
+  libraries: core_library,
+)

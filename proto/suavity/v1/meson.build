@@ -33,3 +33,5 @@ foreach name : message_protos + service_protos
     endif
   endforeach
 endforeach
+
+install_data(proto_files, install_dir: get_option('includedir') / 'suavity/v1')
