@@ -5,9 +5,11 @@
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 
+#include <algorithm>
 #include <charconv>
 #include <cmath>
 #include <map>
+#include <span>
 #include <utility>
 
 #include "cli/output.h"
@@ -27,14 +29,21 @@ std::pair<CLI::App*, std::string> chosen_command(CLI::App& root) {
   return {app, words};
 }
 
-/// CLI11 takes its arguments backwards, and would split one like "[a,b]" into a list. A NUL, which
-/// no argument can hold, shields those.
+/// CLI11 would split a value like "[a,b]" into a list. A NUL, which no argument can hold, shields
+/// it.
+std::string shielded(std::string value) {
+  if (value.starts_with('[') && value.ends_with(']')) value += '\0';
+  return value;
+}
+
+std::string key_of(const CLI::Option& option) {
+  return CLI::detail::to_lower(option.get_single_name());
+}
+
+/// CLI11 takes its arguments backwards.
 std::vector<std::string> arguments_of(int argc, const char* const* argv) {
   std::vector<std::string> arguments;
-  for (int i = argc - 1; i > 0; --i) {
-    std::string& argument = arguments.emplace_back(argv[i]);
-    if (argument.starts_with('[') && argument.ends_with(']')) argument += '\0';
-  }
+  for (int i = argc - 1; i > 0; --i) arguments.push_back(shielded(argv[i]));
   return arguments;
 }
 
@@ -51,6 +60,7 @@ int wrong_usage(CLI::App& root, std::string_view cause) {
 struct Command::Program {
   std::map<const CLI::App*, Action> actions;
   std::vector<std::shared_ptr<void>> values;
+  std::span<char*> arguments;
 };
 
 Option Option::required() { return Option(option_->required()); }
@@ -106,8 +116,42 @@ void Command::footer(const std::string& text) { app_->footer(text); }
 void Command::action(Action action) { program_->actions[app_] = std::move(action); }
 void Command::keep(std::shared_ptr<void> value) { program_->values.push_back(std::move(value)); }
 
-int Command::run(int argc, const char* const* argv, const std::function<void(Command)>& define) {
+std::vector<std::string> Command::option_names() const {
+  std::vector<std::string> names;
+  for (const CLI::Option* option : std::as_const(*app_).get_options()) {
+    if (option != app_->get_help_ptr()) names.push_back(key_of(*option));
+  }
+  return names;
+}
+
+void Command::set_unless_given(const std::string& name, const std::string& value) {
+  CLI::Option* option =
+      app_->get_options([&name](CLI::Option* each) { return key_of(*each) == name; }).at(0);
+  // What came from the environment is not in this list.
+  if (std::ranges::count(app_->parse_order(), option) > 0) return;
+  try {
+    option->clear();
+    option->add_result(shielded(value));
+    option->run_callback();
+  } catch (const CLI::ConversionError&) {
+    throw UsageError(fmt::format("{} must be true or false", name));
+  }
+}
+
+void Command::conceal(std::string_view secret) {
+  if (secret.empty()) return;
+  for (char* argument : program_->arguments) {
+    const std::string_view text = argument;
+    if (text.find("://") == text.npos) continue;
+    for (auto at = text.find(secret); at != text.npos; at = text.find(secret, at + 1)) {
+      std::fill_n(argument + at, secret.size(), '*');
+    }
+  }
+}
+
+int Command::run(int argc, char** argv, const std::function<void(Command)>& define) {
   Program program;
+  program.arguments = std::span(argv, argc);
   CLI::App root("Scores how a machine sounds, and follows it over time.", "suavity");
   try {
     root.set_version_flag("--version", "suavity " SUAVITY_VERSION);

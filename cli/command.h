@@ -74,6 +74,17 @@ class Command {
   /// What to do when this is the innermost command given. Without one, a subcommand is required.
   void action(Action action);
 
+  // For an action that also reads its options from a file.
+
+  /// Without dashes, and in lower case for a positional argument.
+  std::vector<std::string> option_names() const;
+  /// Sets one of option_names() unless the command line did; a flag takes "true" or "false".
+  /// Throws UsageError.
+  void set_unless_given(const std::string& name, const std::string& value);
+
+  /// For an action: overwrites `secret` in the URLs that the process list shows.
+  void conceal(std::string_view secret);
+
   /// A value that lives until the action has returned.
   template <typename T>
   T& make() {
@@ -83,7 +94,7 @@ class Command {
   }
 
   /// Lets `define` add the subcommands, runs the one that `argv` names, and returns the exit code.
-  static int run(int argc, const char* const* argv, const std::function<void(Command)>& define);
+  static int run(int argc, char** argv, const std::function<void(Command)>& define);
 
  private:
   struct Program;

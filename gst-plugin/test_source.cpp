@@ -4,7 +4,6 @@
 #include <gst/audio/audio.h>
 #include <gst/base/gstpushsrc.h>
 
-#include <algorithm>
 #include <string_view>
 #include <vector>
 
@@ -35,16 +34,13 @@ constexpr const char* kMachineNames =
 
 std::vector<Machine> parse_machines(std::string_view list) {
   std::vector<Machine> machines;
-  for (std::size_t start = 0; start <= list.size() && machines.size() < kMaxChannels;) {
-    const std::size_t end = std::min(list.find(',', start), list.size());
-    const std::string_view name = proto::trimmed(list.substr(start, end - start));
+  for (const std::string_view name : proto::split_list(list)) {
     auto machine = machine_named(name);
     if (!machine) {
       throw std::invalid_argument(
           fmt::format("there is no machine \"{}\"; choose {}", name, kMachineNames));
     }
     machines.push_back(*std::move(machine));
-    start = end + 1;
   }
   return machines;
 }

@@ -127,13 +127,11 @@ grpc::ChannelArguments channel_arguments() {
 
 std::vector<std::string> parse_servers(std::string_view list) {
   std::vector<std::string> servers;
-  for (std::size_t start = 0; start <= list.size();) {
+  for (const std::string_view server : split_list(list)) {
     if (servers.size() == kMaxServers) {
       throw std::invalid_argument(fmt::format("more than {} servers are listed", kMaxServers));
     }
-    const std::size_t end = std::min(list.find(',', start), list.size());
-    servers.push_back(parse_server(trimmed(list.substr(start, end - start))));
-    start = end + 1;
+    servers.push_back(parse_server(server));
   }
   return servers;
 }

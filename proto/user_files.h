@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "suavity/scale/scale.h"
 
@@ -28,5 +29,8 @@ std::string_view without_bom(std::string_view text);
 
 /// `text` without white space at either end.
 std::string_view trimmed(std::string_view text);
+
+/// The trimmed parts between commas, empty ones included.
+std::vector<std::string_view> split_list(std::string_view list);
 
 }  // namespace suavity::proto
