@@ -1,0 +1,70 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "suavity/analysis/damage.h"
+#include "suavity/analysis/overview.h"
+#include "suavity/analysis/reading.h"
+#include "suavity/analysis/settings.h"
+#include "suavity/analysis/window.h"
+#include "suavity/cycle/cycle_finder.h"
+#include "suavity/picking/transcriber.h"
+#include "suavity/signal/intake.h"
+#include "suavity/signal/recent_sound.h"
+#include "suavity/signature/timbre.h"
+
+namespace suavity {
+
+/// Takes blocks of sound through the method's stages, and says what it has heard.
+class Listener {
+ public:
+  Listener(const Settings& settings, double bandwidth_hz);
+
+  void hear(const Intake::Block& block);
+  /// Scores what can still be scored, since no more sound will come.
+  void finish();
+  /// Starts afresh, as after a long hole.
+  void restart();
+
+  /// These fill in the state and all that follows from the sound, for a reading that has its
+  /// level: of the interval since the last call, and of everything.
+  void describe_interval(Reading& reading);
+  void describe_whole(Reading& reading) const;
+
+ private:
+  void find_cycles(bool ending);
+  void score_cycle(const CycleSpan& span);
+  std::optional<double> tonal_centre_hz();
+  void describe_cycles(const CycleSums& sums, const Vote& centre, const Transcription& example,
+                       double example_seconds, Reading& reading) const;
+  bool long_enough_to_tell(double sounding) const;
+
+  Settings settings_;
+  PeriodRange range_;
+  RecentSound sound_;
+  CycleFinder finder_;
+  Transcriber transcriber_;
+  TimbreMeter timbre_;
+  Damage damage_;
+  SlidingWindow window_;
+  Vote centre_;
+  Overview overview_;
+
+  const Transcription* latest_ = nullptr;
+  CycleSpan latest_span_;
+  /// The most prominent tone, and when it was last looked for.
+  std::optional<double> prominent_hz_;
+  double prominent_at_ = 0;
+  std::vector<float> mean_spectrum_;
+
+  /// Where the present sound began, where the last block that was not silent ended, and the
+  /// length of all such blocks.
+  double sound_since_ = 0;
+  double sound_until_ = 0;
+  double sounding_ = 0;
+  bool has_locked_ = false;
+  bool finished_ = false;
+};
+
+}  // namespace suavity

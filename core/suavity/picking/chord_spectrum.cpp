@@ -1,0 +1,91 @@
+#include "suavity/picking/chord_spectrum.h"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <numbers>
+
+#include "suavity/signal/kernels.h"
+
+namespace suavity {
+namespace {
+
+constexpr double kShortestWindow = 8;
+constexpr int kWindowsAnOctave = 12;
+/// A knock is loudest at its start, so the window rises for this share and falls for the rest.
+constexpr double kRise = 0.3;
+
+/// The longest of a shared set of windows that fits. Its last few percent weigh nothing, so
+/// little is lost by not making one to measure.
+std::span<const float> window_for(double length) {
+  static const auto windows = [] {
+    std::vector<std::vector<float>> all;
+    for (int i = 0; all.empty() || all.back().size() < kLargestFft; ++i) {
+      const double size = std::round(kShortestWindow * std::exp2(1.0 * i / kWindowsAnOctave));
+      std::vector<float>& window = all.emplace_back();
+      for (int n = 0; n < size; ++n) {
+        const double place = (n + 0.5) / size;
+        const double height = place < kRise ? place / kRise : (1 - place) / (1 - kRise);
+        window.push_back(static_cast<float>(0.5 - 0.5 * std::cos(std::numbers::pi * height)));
+      }
+    }
+    return all;
+  }();
+  const double index = kWindowsAnOctave * std::log2(std::max(length / kShortestWindow, 1.0));
+  return windows[std::min(static_cast<std::size_t>(index + 1e-9), windows.size() - 1)];
+}
+
+}  // namespace
+
+ChordAnalyser::ChordAnalyser(const History<float>& sound, Fft& fft, double bandwidth_hz)
+    : sound_(sound),
+      fft_(fft),
+      bandwidth_hz_(bandwidth_hz),
+      power_(kLargestFft / 2),
+      scratch_(kLargestFft) {
+  window_for(0);
+}
+
+std::size_t ChordAnalyser::fft_size(double length, std::size_t usual) {
+  const auto size = static_cast<double>(usual);
+  if (usual != 0 && (length < 1.1 * size || usual == kLargestFft) &&
+      (length > size / 4 || usual == kSmallestFft)) {
+    return usual;
+  }
+  // A short chord's few bins are each a large part of a step, so they are padded out.
+  const double padded = length * (length < 512 ? 1.5 : 0.95);
+  return std::clamp(std::bit_ceil(static_cast<std::size_t>(padded)), kSmallestFft, kLargestFft);
+}
+
+std::span<float> ChordAnalyser::bins(std::vector<float>& buffer, std::size_t fft_size) const {
+  return {buffer.data(), static_cast<std::size_t>(bandwidth_hz_ * fft_size / kAnalysisRateHz) + 1};
+}
+
+ChordSpectrum ChordAnalyser::chord(double start, double length, std::size_t fft_size) {
+  const auto size = static_cast<double>(fft_size);
+  const std::span<const float> window = window_for(std::min(length, size));
+  const std::span<float> power = bins(power_, fft_size);
+  const int frames = std::max(1, static_cast<int>(std::ceil(length / size - 0.25)));
+  for (int frame = 0; frame < frames; ++frame) {
+    const double offset = frame == 0 ? 0 : frame * (length - size) / (frames - 1);
+    sound_.read(std::llround(start + offset), {fft_.input(), window.size()});
+    fft_.power_spectrum(window, fft_size, frame == 0 ? power : bins(scratch_, fft_size));
+    if (frame > 0) kernels::blend(power, 1, scratch_.data(), 1);
+  }
+  return {power, fft_size, size / static_cast<double>(window.size())};
+}
+
+ChordSpectrum ChordAnalyser::whole_cycle(double start, double length) {
+  const std::size_t size = fft_size(length);
+  const std::span<float> window(scratch_.data(), std::min(static_cast<std::size_t>(length), size));
+  const auto half = static_cast<float>(window.size()) / 2;
+  for (std::size_t n = 0; n < window.size(); ++n) {
+    window[n] = 1 - std::abs(static_cast<float>(n) + 0.5F - half) / half;
+  }
+  sound_.read(std::llround(start), {fft_.input(), window.size()});
+  const std::span<float> power = bins(power_, size);
+  fft_.power_spectrum(window, size, power);
+  return {power, size, static_cast<double>(size) / static_cast<double>(window.size())};
+}
+
+}  // namespace suavity

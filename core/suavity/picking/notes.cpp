@@ -1,0 +1,159 @@
+#include "suavity/picking/notes.h"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "suavity/signal/kernels.h"
+
+namespace suavity {
+namespace {
+
+/// How far above its surroundings a note stands in the mean, and in a single cycle. The second is
+/// higher, so that a note on the margin counts in few cycles and the score does not jump with it.
+constexpr float kLeastHeight = 4;
+constexpr float kLeastOwnHeight = 6;
+constexpr double kStandardErrors = 4;
+/// A note 40 dB below the strongest is masked by it.
+constexpr float kRange = 1e-4F;
+constexpr double kLowestNoteHz = 20;
+/// The surroundings reach this many cells each way: half an octave.
+constexpr std::size_t kSurroundings = 18;
+
+/// The first bin of each cell. It serves every size of transform.
+const std::vector<std::uint16_t>& cell_starts() {
+  static const auto starts = [] {
+    std::vector<std::uint16_t> all{0};
+    for (double edge = 0; edge <= kLargestFft / 2;) {
+      edge = std::max(edge + 1, edge * std::exp2(1.0 / 36));
+      all.push_back(static_cast<std::uint16_t>(edge));
+    }
+    return all;
+  }();
+  return starts;
+}
+
+float cell_power(std::span<const float> power, std::size_t first, std::size_t end) {
+  float total = 0;
+  for (std::size_t bin = first; bin < end; ++bin) total += power[bin];
+  return total / static_cast<float>(end - first);
+}
+
+float total_power(const ChordSpectrum& spectrum) {
+  return kernels::moments(spectrum.power, 0, 1).sum + 1e-30F;
+}
+
+}  // namespace
+
+Frequencies literal_notes(const ChordSpectrum& spectrum) {
+  const std::span<const float> power = spectrum.power;
+  Frequencies notes;
+  for (std::size_t bin = 1; bin + 1 < power.size() && !notes.full(); ++bin) {
+    if (power[bin] > power[bin - 1] && power[bin] >= power[bin + 1]) {
+      notes.push_back(interpolate_peak(power, bin) * spectrum.bin_hz());
+    }
+  }
+  if (notes.empty()) {
+    const auto strongest = std::ranges::max_element(power.subspan(1)) - power.begin();
+    notes.push_back(static_cast<double>(strongest) * spectrum.bin_hz());
+  }
+  return notes;
+}
+
+void NotePicker::learn(const ChordSpectrum& spectrum) {
+  const std::vector<std::uint16_t>& starts = cell_starts();
+  if (spectrum.fft_size != fft_size_) {
+    *this = NotePicker(memory_);
+    fft_size_ = spectrum.fft_size;
+    while (starts[cells_ + 1] <= spectrum.power.size()) ++cells_;
+  }
+  oversampling_ = spectrum.oversampling;
+  count_ = std::min(count_ + 1, memory_);
+  --until_pick_;
+
+  // As shares, so that one loud cycle weighs no more than the others.
+  std::array<float, kMostCells> own;
+  std::size_t cell = 0;
+  for (; cell < cells_ && starts[cell + 1] == cell + 1; ++cell) own[cell] = spectrum.power[cell];
+  for (; cell < cells_; ++cell)
+    own[cell] = cell_power(spectrum.power, starts[cell], starts[cell + 1]);
+  const float gain = 1.0F / static_cast<float>(count_);
+  kernels::blend({mean_.data(), cells_}, 1 - gain, own.data(), gain / total_power(spectrum));
+}
+
+/// Whether the spectrum falls by `depth` on both sides before it rises above the cell.
+bool NotePicker::is_distinct(std::size_t cell, float depth) const {
+  for (const int step : {-1, 1}) {
+    for (std::size_t at = cell + step;; at += step) {
+      if (at >= cells_ || mean_[at] > mean_[cell]) return false;
+      if (mean_[at] * depth < mean_[cell]) break;
+    }
+  }
+  return true;
+}
+
+void NotePicker::pick() {
+  const std::vector<std::uint16_t>& starts = cell_starts();
+  const auto width = [&](std::size_t cell) { return starts[cell + 1] - starts[cell]; };
+  const double lowest_bin = std::max(
+      1.5 * oversampling_, kLowestNoteHz * static_cast<double>(fft_size_) / kAnalysisRateHz);
+  float strongest = 0;
+  for (std::size_t cell = 0; cell < cells_; ++cell) {
+    strongest = std::max(strongest, mean_[cell] * static_cast<float>(width(cell)));
+  }
+
+  peaks_.clear();
+  for (std::size_t cell = 1; cell + 1 < cells_ && !peaks_.full(); ++cell) {
+    const float power = mean_[cell];
+    if (power <= mean_[cell - 1] || power < mean_[cell + 1] || starts[cell] < lowest_bin ||
+        power * static_cast<float>(width(cell)) < kRange * strongest) {
+      continue;
+    }
+    // Wilson and Hilferty's bound on a mean of so many independent noise powers.
+    const double independent = count_ * std::max(1.0, width(cell) / (2 * oversampling_));
+    const double root = 1 + kStandardErrors / (3 * std::sqrt(independent));
+    const auto chance = static_cast<float>(root * root * root);
+    const float height = std::max(kLeastHeight, chance);
+
+    // The floor is the level that a third of the surroundings lie below.
+    const std::size_t first = std::max<std::size_t>(cell - std::min(cell, kSurroundings), 1);
+    const std::span<const float> around(&mean_[first],
+                                        std::min(cell + kSurroundings + 1, cells_) - first);
+    const std::size_t rank = around.size() / 3;
+    const std::size_t high = kernels::moments(around, 0, power / height).at_threshold;
+    if (around.size() - high <= rank || !is_distinct(cell, std::max(1.6F, std::sqrt(chance))))
+      continue;
+    std::array<float, 2 * kSurroundings + 1> sorted;
+    std::ranges::copy(around, sorted.begin());
+    std::nth_element(sorted.begin(), sorted.begin() + rank, sorted.begin() + around.size());
+    peaks_.push_back({static_cast<std::uint16_t>(cell), sorted[rank]});
+  }
+  until_pick_ = std::clamp(count_ / 3, 1, 16);
+}
+
+Frequencies NotePicker::notes(const ChordSpectrum& spectrum) {
+  if (until_pick_ <= 0) pick();
+  const std::vector<std::uint16_t>& starts = cell_starts();
+  const std::span<const float> power = spectrum.power;
+  const float total = total_power(spectrum);
+  const auto strongest = std::ranges::max_element(
+      peaks_, {}, [&](const Peak& peak) { return mean_[peak.cell] / (peak.floor + 1e-30F); });
+
+  Frequencies notes;
+  for (const Peak& peak : peaks_) {
+    const std::size_t first = starts[peak.cell - 1];
+    const std::size_t end = starts[peak.cell + 2];
+    float own = 0;
+    for (std::size_t cell = peak.cell - 1U; cell <= peak.cell + 1U; ++cell) {
+      own = std::max(own, cell_power(power, starts[cell], starts[cell + 1]));
+    }
+    if (own < kLeastOwnHeight * peak.floor * total && &peak != strongest) continue;
+    const auto top = std::max_element(power.begin() + first, power.begin() + end) - power.begin();
+    const double note_hz = interpolate_peak(power, top) * spectrum.bin_hz();
+    if (notes.empty() || note_hz > notes.back()) notes.push_back(note_hz);
+    if (notes.full()) break;
+  }
+  return notes;
+}
+
+}  // namespace suavity

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <span>
+
+namespace suavity {
+
+inline constexpr std::size_t kSmallestFft = 64;
+inline constexpr std::size_t kLargestFft = 8192;
+
+/// Working space for power spectra. The FFTW plans behind it are shared by the whole process.
+class Fft {
+ public:
+  Fft();
+
+  /// Space for kLargestFft samples, which power_spectrum() reads and spoils.
+  float* input() { return input_.get(); }
+
+  /// The lowest `out.size()` bins for the first samples of input(), less their weighted mean,
+  /// under `window` and padded with zeros to `size`, a power of two.
+  void power_spectrum(std::span<const float> window, std::size_t size, std::span<float> out);
+
+ private:
+  struct Free {
+    void operator()(float* memory) const;
+  };
+
+  std::unique_ptr<float[], Free> input_;
+  std::unique_ptr<float[], Free> output_;
+};
+
+/// Where between the bins a peak lies, from a parabola through three log powers.
+double interpolate_peak(std::span<const float> power, std::size_t bin);
+
+/// The offset, within half a step, of the top of a parabola through three values.
+double vertex(double before, double at, double after);
+
+}  // namespace suavity

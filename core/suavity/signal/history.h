@@ -1,0 +1,54 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+namespace suavity {
+
+/// The latest items of an endless series, addressed by their place in it.
+template <typename T>
+class History {
+ public:
+  explicit History(std::size_t capacity) : items_(capacity) {}
+
+  /// At most the capacity at a time.
+  void append(std::span<const T> items) {
+    const std::size_t at = slot(end_);
+    const std::size_t first = std::min(items.size(), items_.size() - at);
+    std::copy_n(items.data(), first, items_.data() + at);
+    std::copy(items.begin() + first, items.end(), items_.begin());
+    end_ += std::ssize(items);
+  }
+
+  std::int64_t begin() const { return std::max<std::int64_t>(0, end_ - std::ssize(items_)); }
+  std::int64_t end() const { return end_; }
+
+  /// Places outside the history read as the nearest item inside it.
+  void read(std::int64_t from, std::span<T> out) const {
+    const std::int64_t size = std::ssize(out);
+    const std::int64_t before = std::clamp<std::int64_t>(begin() - from, 0, size);
+    const std::int64_t inside = std::clamp<std::int64_t>(end_ - from, before, size) - before;
+    std::fill_n(out.data(), before, items_[slot(begin())]);
+    const std::size_t at = slot(std::max(from, begin()));
+    const std::size_t first = std::min<std::size_t>(inside, items_.size() - at);
+    std::copy_n(items_.data() + at, first, out.data() + before);
+    std::copy_n(items_.data(), inside - first, out.data() + before + first);
+    if (before + inside < size) {
+      std::fill(out.begin() + before + inside, out.end(),
+                items_[slot(std::max<std::int64_t>(end_ - 1, 0))]);
+    }
+  }
+
+ private:
+  std::size_t slot(std::int64_t place) const {
+    return static_cast<std::size_t>(place) % items_.size();
+  }
+
+  std::vector<T> items_;
+  std::int64_t end_ = 0;
+};
+
+}  // namespace suavity

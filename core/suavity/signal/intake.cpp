@@ -1,0 +1,88 @@
+#include "suavity/signal/intake.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "suavity/signal/kernels.h"
+
+namespace suavity {
+namespace {
+
+/// Within a few steps of 16-bit full scale, since converters and dither seldom reach it exactly.
+constexpr float kClipped = 0.999F;
+/// Floats may exceed full scale. Within these bounds no power overflows or becomes denormal.
+constexpr float kLargest = 65536;
+constexpr float kSmallest = 1e-12F;
+
+}  // namespace
+
+Tally& Tally::operator+=(const Tally& other) {
+  received += other.received;
+  lost += other.lost;
+  clipped += other.clipped;
+  sum += other.sum;
+  sum_of_squares += other.sum_of_squares;
+  return *this;
+}
+
+double Tally::power() const {
+  const auto count = static_cast<double>(std::max<std::uint64_t>(received, 1));
+  return std::max(0.0, (sum_of_squares - sum * sum / count) / count);
+}
+
+double Tally::received_share() const {
+  return received == 0 ? 0 : static_cast<double>(received) / static_cast<double>(received + lost);
+}
+
+Intake::Intake(int sample_rate_hz)
+    : block_size_(kernels::kPadding * ((sample_rate_hz + 749) / 750)),  // About 21 ms.
+      bridge_(sample_rate_hz),
+      resampler_(sample_rate_hz, block_size_),
+      lookback_(std::max(bridge_.lookback(), resampler_.lookback())),
+      buffer_(lookback_ + block_size_) {}
+
+Intake::Block Intake::take() {
+  if (filled_ == 0) return {};
+  const std::span<float> block(&buffer_[lookback_], filled_);
+  const Tally tally = measure(block);
+  if (!started_) {
+    // Starting from zero would turn a DC offset into a knock.
+    std::fill_n(buffer_.begin(), lookback_, std::isnan(block[0]) ? 0 : block[0]);
+    resampler_.forget_offset();
+    started_ = true;
+  }
+  if (tally.lost > 0 || bridge_.busy()) bridge_.fill(block);
+  const std::span<const float> sound = resampler_.process(block);
+  std::copy_n(&buffer_[filled_], lookback_, buffer_.begin());
+  filled_ = 0;
+  return {tally, sound};
+}
+
+Tally Intake::measure(std::span<float> block) {
+  kernels::flush_below(block, kSmallest);
+  // Summing about one of the samples keeps a quiet sound's power on top of a large offset.
+  const double pivot = block[0];
+  const kernels::Moments moments = kernels::moments(block, block[0], kClipped);
+  if (std::isfinite(moments.sum) && moments.peak <= kLargest) {
+    const auto count = static_cast<double>(block.size());
+    return {block.size(), 0, moments.at_threshold, moments.sum + count * pivot,
+            moments.sum_of_squares + pivot * (2.0 * moments.sum + count * pivot)};
+  }
+  Tally tally;
+  for (float& sample : block) {
+    if (!std::isfinite(sample)) {
+      sample = std::numeric_limits<float>::quiet_NaN();
+      ++tally.lost;
+      continue;
+    }
+    sample = std::clamp(sample, -kLargest, kLargest);
+    ++tally.received;
+    tally.clipped += std::abs(sample) >= kClipped ? 1 : 0;
+    tally.sum += sample;
+    tally.sum_of_squares += static_cast<double>(sample) * sample;
+  }
+  return tally;
+}
+
+}  // namespace suavity

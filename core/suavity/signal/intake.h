@@ -1,0 +1,60 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "suavity/signal/bridge.h"
+#include "suavity/signal/resampler.h"
+
+namespace suavity {
+
+/// What a stretch of the source held. Stretches add up.
+struct Tally {
+  std::uint64_t received = 0;
+  std::uint64_t lost = 0;
+  std::uint64_t clipped = 0;
+  double sum = 0;
+  double sum_of_squares = 0;
+
+  Tally& operator+=(const Tally& other);
+  /// The mean square without the DC offset.
+  double power() const;
+  double received_share() const;
+};
+
+/// Gathers the source's samples into blocks, measures and mends each, and brings it to the
+/// analysis rate. Work is done on whole blocks, so how the samples came in leaves no trace.
+class Intake {
+ public:
+  explicit Intake(int sample_rate_hz);
+
+  /// The rest of the current block. Write NaN for a lost sample.
+  std::span<float> room() { return std::span(buffer_).subspan(lookback_ + filled_); }
+  void wrote(std::size_t count) { filled_ += count; }
+
+  struct Block {
+    Tally tally;
+    /// At the analysis rate; valid until the next block is taken.
+    std::span<const float> sound;
+  };
+  /// Ends the current block, however little it holds.
+  Block take();
+
+  /// Says that the next block does not continue the last.
+  void restart() { started_ = false; }
+
+ private:
+  static Tally measure(std::span<float> block);
+
+  std::size_t block_size_;
+  Bridge bridge_;
+  Resampler resampler_;
+  std::size_t lookback_;
+  std::vector<float> buffer_;
+  std::size_t filled_ = 0;
+  bool started_ = false;
+};
+
+}  // namespace suavity

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+/// The loops that take the time, in vector code chosen for the processor at run time.
+namespace suavity::kernels {
+
+/// Eight values that are worked on side by side, one for each envelope band.
+inline constexpr std::size_t kLanes = 8;
+using Lanes = std::array<float, kLanes>;
+
+/// Lengths that are multiples of this suit every vector width in use.
+inline constexpr std::size_t kPadding = 16;
+
+/// Native 16-bit samples, at any alignment, to floats with full scale at 1.
+void from_s16(const std::byte* samples, std::span<float> out);
+
+struct Moments {
+  /// Of the samples less the pivot. Not finite if any sample is not.
+  float sum = 0;
+  float sum_of_squares = 0;
+  /// The largest magnitude.
+  float peak = 0;
+  /// The number of samples whose magnitude is at least the threshold.
+  std::size_t at_threshold = 0;
+};
+Moments moments(std::span<const float> samples, float pivot, float threshold);
+
+/// Sets magnitudes below `least` to zero, since arithmetic on denormals is slow.
+void flush_below(std::span<float> samples, float least);
+
+float dot(std::span<const float> a, const float* b);
+
+/// For each output, the dot product of `taps` samples and `taps` coefficients, both at the given
+/// offsets. `samples` points at offset `origin`. `taps` is a multiple of kPadding.
+void polyphase(const float* samples, std::int64_t origin, const std::uint32_t* sample_offsets,
+               const float* coefficients, const std::uint32_t* coefficient_offsets,
+               std::size_t taps, std::span<float> out);
+
+/// Eight band-pass filters, each two equal biquads in series.
+struct FilterBank {
+  Lanes feedback1{};
+  Lanes feedback2{};
+  /// What the squared output and its squared slope add to the power.
+  Lanes output_gain{};
+  Lanes slope_gain{};
+  std::array<Lanes, 4> state{};
+  std::array<float, 2> last_inputs{};
+};
+inline constexpr std::size_t kFrameSamples = 8;
+/// Each band's power in each frame of kFrameSamples samples.
+void band_powers(FilterBank& bank, const float* samples, std::span<Lanes> frames);
+
+/// log2(value + floor), to within 0.002.
+void log2_above(std::span<const float> values, float floor, float* out);
+void log2_above(std::span<Lanes> frames, const Lanes& floor);
+
+/// out[lag] = the sum over t of a[t] * b[t + lag], lane by lane. `b` is as long as that needs.
+void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> out);
+
+/// out = (samples - offset) * window.
+void apply_window(std::span<const float> window, const float* samples, float offset, float* out);
+
+/// The squared magnitudes of interleaved complex numbers.
+void squared_magnitudes(const float* complex, std::span<float> out);
+
+/// into = keep * into + gain * values.
+void blend(std::span<float> into, float keep, const float* values, float gain);
+
+}  // namespace suavity::kernels

@@ -1,0 +1,14 @@
+#pragma once
+
+namespace suavity {
+
+/// All sound is analysed at this rate, so that no score depends on the source's. It leaves room
+/// for a short filter above the paper's highest note. Places and lengths in the analysis are
+/// counted in its samples.
+inline constexpr int kAnalysisRateHz = 19200;
+inline constexpr double kHighestNoteHz = 8000;
+
+constexpr double samples_in(double seconds) { return seconds * kAnalysisRateHz; }
+constexpr double seconds_in(double samples) { return samples / kAnalysisRateHz; }
+
+}  // namespace suavity
