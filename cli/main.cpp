@@ -6,6 +6,7 @@ namespace {
 
 /// In the order of the help.
 void add_commands(Command program) {
+  add_analyze(program);
   add_sources(program);
   add_watch(program);
   add_history(program);

@@ -12,12 +12,14 @@ cli_deps = [
 cli_library = static_library(
   'suavity-cli',
   files(
+    'analyse_file.cpp',
     'analysis_options.cpp',
     'audio/decoder.cpp',
     'audio/file_pipeline.cpp',
     'audio/wav_header.cpp',
     'batch.cpp',
     'command.cpp',
+    'commands/analyze.cpp',
     'commands/history.cpp',
     'commands/sources.cpp',
     'commands/watch.cpp',
