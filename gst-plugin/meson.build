@@ -34,7 +34,6 @@ gst_plugin = shared_library(
   ),
   dependencies: [publisher_dep, gst_audio_dep],
   gnu_symbol_visibility: 'inlineshidden',
-  override_options: ['b_lundef=false'],
   install: true,
   install_dir: get_option('libdir') / 'gstreamer-1.0',
 )

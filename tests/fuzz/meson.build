@@ -1,5 +1,6 @@
 # Each name is NAME_fuzzer.cpp, with what it links and optional inputs in seeds/NAME/.
 fuzzers = {
+  'spool': [publisher_dep],
   'times': [proto_dep],
   'wav_header': [cli_dep],
 }
