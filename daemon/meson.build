@@ -14,7 +14,6 @@ daemon_sources = files(
   'api/grpc_server.cpp',
   'api/listening.cpp',
   'config/config.cpp',
-  'config/config_file.cpp',
   'daemon.cpp',
   'log/entry.cpp',
   'log/local_log.cpp',

@@ -13,6 +13,7 @@ proto_library = shared_library(
   files(
     'baseline.cpp',
     'channel.cpp',
+    'config_file.cpp',
     'convert.cpp',
     'times.cpp',
     'user_files.cpp',

@@ -78,4 +78,14 @@ std::vector<std::string_view> split_list(std::string_view list) {
   return parts;
 }
 
+std::string quote(std::string_view text) {
+  constexpr std::size_t kMaxBytes = 130;
+  std::string quoted = "'";
+  for (const unsigned char c : text.substr(0, kMaxBytes)) {
+    quoted +=
+        c >= ' ' && c <= '~' ? std::string(1, static_cast<char>(c)) : fmt::format("\\x{:02x}", c);
+  }
+  return quoted + (text.size() > kMaxBytes ? "...'" : "'");
+}
+
 }  // namespace suavity::proto

@@ -33,4 +33,7 @@ std::string_view trimmed(std::string_view text);
 /// The trimmed parts between commas, empty ones included.
 std::vector<std::string_view> split_list(std::string_view list);
 
+/// Somebody else's text made fit for a message: quoted, shortened, and with only printable ASCII.
+std::string quote(std::string_view text);
+
 }  // namespace suavity::proto

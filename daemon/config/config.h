@@ -7,9 +7,13 @@
 #include <string_view>
 #include <vector>
 
-#include "daemon/config/config_file.h"
+#include "proto/config_file.h"
 
 namespace suavity::daemon {
+
+using proto::ConfigError;
+using proto::ConfigFile;
+using proto::ConfigSection;
 
 /// Somewhere to listen.
 struct Address {

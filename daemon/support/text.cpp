@@ -27,16 +27,6 @@ void log_info(std::string_view message) { log_line("<6>", "", message); }
 
 void log_warning(std::string_view message) { log_line("<4>", "warning: ", message); }
 
-std::string quote(std::string_view text) {
-  constexpr std::size_t kMaxBytes = 130;
-  std::string quoted = "'";
-  for (const unsigned char c : text.substr(0, kMaxBytes)) {
-    quoted +=
-        c >= ' ' && c <= '~' ? std::string(1, static_cast<char>(c)) : fmt::format("\\x{:02x}", c);
-  }
-  return quoted + (text.size() > kMaxBytes ? "...'" : "'");
-}
-
 void check_text(std::string_view field, std::string_view text, std::size_t max_bytes) {
   if (text.size() > max_bytes) {
     throw Error(Code::kInvalidArgument,

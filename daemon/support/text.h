@@ -4,14 +4,15 @@
 #include <string>
 #include <string_view>
 
+#include "proto/user_files.h"
+
 namespace suavity::daemon {
 
 /// A line for the operator, on stderr, which systemd passes to the journal.
 void log_info(std::string_view message);
 void log_warning(std::string_view message);
 
-/// Somebody else's text made fit for a message: quoted, shortened, and with only printable ASCII.
-std::string quote(std::string_view text);
+using proto::quote;
 
 /// Throws an Error that names `field` unless UTF-8 `text` is short and free of control characters.
 void check_text(std::string_view field, std::string_view text, std::size_t max_bytes = 256);

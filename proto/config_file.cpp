@@ -1,4 +1,4 @@
-#include "daemon/config/config_file.h"
+#include "proto/config_file.h"
 
 #include <fmt/format.h>
 
@@ -7,10 +7,10 @@
 #include <cmath>
 #include <span>
 
-#include "daemon/support/text.h"
 #include "proto/times.h"
+#include "proto/user_files.h"
 
-namespace suavity::daemon {
+namespace suavity::proto {
 namespace {
 
 struct Unit {
@@ -167,7 +167,8 @@ void ConfigFile::parse_setting(std::string_view text, int line) {
   const std::size_t equals = text.find('=');
   // The line is not repeated in the message, since it may hold a password.
   if (equals == std::string_view::npos) fail_at(path_, line, "expected key = value, or [section]");
-  const std::string_view key = trim(text.substr(0, equals));
+  std::string key(trim(text.substr(0, equals)));
+  std::ranges::replace(key, '-', '_');
   std::string_view value = trim(text.substr(equals + 1));
   if (value.starts_with('"')) {
     const std::size_t close = value.find('"', 1);
@@ -184,7 +185,7 @@ void ConfigFile::parse_setting(std::string_view text, int line) {
     fail_at(path_, line,
             fmt::format("{} is also set on line {}; keep one of the two", quote(key), other->line));
   }
-  settings.push_back({std::string(key), std::string(value), line});
+  settings.push_back({key, std::string(value), line});
 }
 
 ConfigSection& ConfigFile::section(std::string_view kind) {
@@ -223,4 +224,4 @@ void ConfigFile::refuse_unknown() const {
   }
 }
 
-}  // namespace suavity::daemon
+}  // namespace suavity::proto

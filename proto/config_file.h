@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-namespace suavity::daemon {
+namespace suavity::proto {
 
 /// The message starts with the file's name and the line.
 class ConfigError : public std::runtime_error {
@@ -59,6 +59,8 @@ class ConfigSection {
 /// `key = value` lines under optional headers. A line that starts with '#' or ';' is a comment, and
 /// so is the rest of a line from " #". A value in double quotes is taken as it stands.
 ///
+/// A dash in a key reads as an underscore, so an option's name will do for its key.
+///
 /// A key or section is known by being asked for: read them all, then call refuse_unknown().
 class ConfigFile {
  public:
@@ -81,4 +83,4 @@ class ConfigFile {
   std::deque<ConfigSection> sections_;
 };
 
-}  // namespace suavity::daemon
+}  // namespace suavity::proto
