@@ -16,6 +16,7 @@ cli_library = static_library(
     'analysis_options.cpp',
     'audio/decoder.cpp',
     'audio/file_pipeline.cpp',
+    'audio/formats.cpp',
     'audio/wav_header.cpp',
     'batch.cpp',
     'command.cpp',

@@ -54,7 +54,8 @@ std::vector<std::string> decode_file(const std::string& path,
 
   const Playback playback = play_file(path, wav, on_block, on_progress);
   if (playback.seconds == 0) {
-    throw std::runtime_error(fault.value_or(playback.error.value_or("it holds no samples")));
+    throw std::runtime_error(
+        fault.value_or(playback.error.value_or("too short: it decodes to no samples")));
   }
 
   // Encoders pad and trim, and some lengths are estimates.

@@ -13,90 +13,17 @@
 #include <mutex>
 #include <stdexcept>
 #include <string_view>
+#include <utility>
+
+#include "cli/audio/formats.h"
 
 namespace suavity::cli {
 namespace {
-
-template <typename T, auto Free>
-using Owned = std::unique_ptr<T, std::integral_constant<decltype(Free), Free>>;
-template <typename T>
-using ObjectPtr = Owned<T, gst_object_unref>;
-using CapsPtr = Owned<GstCaps, gst_caps_unref>;
-using TextPtr = Owned<gchar, g_free>;
 
 constexpr std::size_t kBlockBytes = 256 << 10;
 
 /// decodebin's answers to "autoplug-select", which have no header.
 enum Autoplug { kTry, kExpose, kSkip };
-
-/// What the analyser takes as it comes. audioconvert turns anything else into one of these.
-CapsPtr analysable_caps(int min_rate_hz, int max_rate_hz) {
-  const std::string rate = min_rate_hz == max_rate_hz
-                               ? std::to_string(min_rate_hz)
-                               : fmt::format("[{},{}]", min_rate_hz, max_rate_hz);
-  const std::string text =
-      "audio/x-raw,layout=interleaved,rate=" + rate +
-      ",format={F32LE,F32BE,F64LE,F64BE,S32LE,S32BE,S24_32LE,S24_32BE,S24LE,S24BE,S16LE,S16BE}";
-  return CapsPtr(gst_caps_from_string(text.c_str()));
-}
-
-FrameLayout layout_of(const GstAudioInfo& info) {
-  if (info.channels > kMaxChannels) {
-    throw std::runtime_error(
-        fmt::format("it has {} channels, and at most {} are read", info.channels, kMaxChannels));
-  }
-  const GstAudioFormatInfo& format = *info.finfo;
-  SampleType type = format.width == 64 ? SampleType::kF64 : SampleType::kF32;
-  if (GST_AUDIO_FORMAT_INFO_IS_INTEGER(&format)) {
-    type = format.width == 16   ? SampleType::kS16
-           : format.width == 24 ? SampleType::kS24
-           : format.depth == 24 ? SampleType::kS24In32
-                                : SampleType::kS32;
-  }
-  return {type, format.endianness == G_BIG_ENDIAN ? std::endian::big : std::endian::little,
-          info.channels, 0};
-}
-
-CapsPtr caps_of(const WavHeader& wav) {
-  const int width = wav.frame_bytes / wav.channels * 8;
-  const bool floating = wav.coding == WavHeader::Coding::kFloat;
-  // Spare bits are at the low end, except in the four-byte samples that arecord writes.
-  const char* depth = width == 32 && wav.sample_bits == 24 ? "24_" : "";
-  const std::string format = width == 8 && !floating
-                                 ? "U8"
-                                 : fmt::format("{}{}{}{}", floating ? 'F' : 'S', depth, width,
-                                               wav.big_endian ? "BE" : "LE");
-  if (gst_audio_format_from_string(format.c_str()) == GST_AUDIO_FORMAT_UNKNOWN) {
-    throw std::runtime_error(
-        fmt::format("its {}-bit {} samples are not supported; save it with 16, 24 or 32 bits",
-                    wav.sample_bits, floating ? "floating-point" : "integer"));
-  }
-  if (wav.sample_rate_hz < 100 || wav.sample_rate_hz > 20'000'000) {
-    throw std::runtime_error(
-        fmt::format("its sample rate of {} Hz is outside the 100 Hz to 20 MHz that are read",
-                    wav.sample_rate_hz));
-  }
-  return CapsPtr(gst_caps_from_string(
-      fmt::format("audio/x-raw,layout=interleaved,format={},rate={},channels={},"
-                  "channel-mask=(bitmask)0",
-                  format, wav.sample_rate_hz, wav.channels)
-          .c_str()));
-}
-
-/// The Debian package that reads what a missing-plugin message asks for.
-const char* package_for(std::string_view detail) {
-  const auto mentions = [detail](std::initializer_list<std::string_view> words) {
-    return std::ranges::any_of(words, [&](auto word) { return detail.find(word) != detail.npos; });
-  };
-  if (mentions({"/ogg", "x-vorbis", "x-opus"})) return "gstreamer1.0-plugins-base";
-  if (mentions({"x-wav", "x-flac", "law", "quicktime", "x-m4a", "x-3gp", "matroska", "webm",
-                "x-msvideo", "x-id3", "mpegversion=(int)1"})) {
-    return "gstreamer1.0-plugins-good";
-  }
-  if (mentions({"x-aiff", "mpegts", "systemstream", "x-adpcm"})) return "gstreamer1.0-plugins-bad";
-  if (mentions({"x-ms-asf"})) return "gstreamer1.0-plugins-ugly";
-  return "gstreamer1.0-libav";
-}
 
 /// source ! audioconvert ! audioresample ! appsink. The source is decodebin, or for a WAV file of
 /// plain samples the samples themselves.
@@ -125,6 +52,7 @@ class FilePipeline {
     file_.open(path, std::ios::binary);
     file_.seekg(static_cast<std::streamoff>(wav.data_offset));
     frame_bytes_ = wav.frame_bytes;
+    eight_bit_ = is_eight_bit(wav);
     frames_left_ = wav.data_bytes / frame_bytes_;
     plain_seconds_ = static_cast<double>(frames_left_) / wav.sample_rate_hz;
 
@@ -144,16 +72,17 @@ class FilePipeline {
     GstElement* decoder = add("decodebin");
     g_signal_connect(decoder, "autoplug-select", G_CALLBACK(select_element), this);
     g_signal_connect(decoder, "pad-added", G_CALLBACK(link_track), this);
+    g_signal_connect(decoder, "no-more-pads", G_CALLBACK(require_track), this);
     gst_element_link(source, decoder);
   }
 
   Playback run(const ProgressHandler& on_progress) {
-    const ObjectPtr<GstBus> bus(gst_element_get_bus(pipeline_.get()));
+    const gst::Owned<GstBus> bus(gst_element_get_bus(pipeline_.get()));
     const bool started =
         gst_element_set_state(pipeline_.get(), GST_STATE_PLAYING) != GST_STATE_CHANGE_FAILURE;
     Playback playback;
     while (!playback.error) {
-      const Owned<GstMessage, gst_message_unref> message(gst_bus_timed_pop_filtered(
+      const gst::Owned<GstMessage> message(gst_bus_timed_pop_filtered(
           bus.get(), 100 * GST_MSECOND,
           GstMessageType(GST_MESSAGE_EOS | GST_MESSAGE_ERROR | GST_MESSAGE_ELEMENT)));
       if (!message) {
@@ -206,24 +135,27 @@ class FilePipeline {
       gst_app_src_end_of_stream(plain_source_);
       return;
     }
-    const std::size_t bytes = frames * frame_bytes_;
-    TextPtr block(static_cast<gchar*>(g_malloc(bytes)));
+    std::size_t bytes = frames * frame_bytes_;
+    gst::Owned<gchar> block(static_cast<gchar*>(g_malloc(bytes)));
     if (!file_.read(block.get(), static_cast<std::streamsize>(bytes))) {
       throw std::runtime_error("reading it failed, or it shrank meanwhile");
     }
     frames_left_ -= frames;
+    if (eight_bit_) block = widened(block, std::exchange(bytes, 2 * bytes));
     gst_app_src_push_buffer(plain_source_, gst_buffer_new_wrapped(block.release(), bytes));
   }
 
   void take_sample() {
-    const Owned<GstSample, gst_sample_unref> sample(gst_app_sink_pull_sample(sink_));
+    const std::unique_ptr<GstSample, decltype(&gst_sample_unref)> sample(
+        gst_app_sink_pull_sample(sink_), gst_sample_unref);
     GstAudioInfo info;
     GstAudioBuffer mapped;
     if (!sample || !gst_audio_info_from_caps(&info, gst_sample_get_caps(sample.get())) ||
         !gst_audio_buffer_map(&mapped, &info, gst_sample_get_buffer(sample.get()), GST_MAP_READ)) {
       return;
     }
-    const Owned<GstAudioBuffer, gst_audio_buffer_unmap> mapping(&mapped);
+    const std::unique_ptr<GstAudioBuffer, decltype(&gst_audio_buffer_unmap)> mapping(
+        &mapped, gst_audio_buffer_unmap);
     if (mapped.n_samples == 0) return;
     // Should a later part of the file have another rate, it is resampled to this one.
     if (frames_ == 0) gst_app_sink_set_caps(sink_, analysable_caps(info.rate, info.rate).get());
@@ -244,12 +176,21 @@ class FilePipeline {
   }
 
   static void link_track(GstElement*, GstPad* pad, FilePipeline* self) noexcept {
-    const ObjectPtr<GstPad> input(gst_element_get_static_pad(self->convert_, "sink"));
+    const gst::Owned<GstPad> input(gst_element_get_static_pad(self->convert_, "sink"));
     if (gst_pad_link(pad, input.get()) == GST_PAD_LINK_OK) {
       self->has_audio_ = true;
     } else {
       self->has_other_tracks_ = true;
     }
+  }
+
+  /// With nothing linked to the sink, neither an error nor the end is sure to come.
+  static void require_track(GstElement* decoder, FilePipeline* self) noexcept {
+    if (self->has_audio_) return;
+    const gst::Owned<GError> error(
+        g_error_new_literal(GST_STREAM_ERROR, GST_STREAM_ERROR_DEMUX, "No sound track was found."));
+    gst_element_post_message(decoder,
+                             gst_message_new_error(GST_OBJECT(decoder), error.get(), nullptr));
   }
 
   double stated_seconds() const {
@@ -260,8 +201,8 @@ class FilePipeline {
   }
 
   void note_missing_plugin(GstMessage* message) {
-    const TextPtr detail(gst_missing_plugin_message_get_installer_detail(message));
-    const TextPtr description(gst_missing_plugin_message_get_description(message));
+    const gst::Owned<gchar> detail(gst_missing_plugin_message_get_installer_detail(message));
+    const gst::Owned<gchar> description(gst_missing_plugin_message_get_description(message));
     if (!detail || !description) return;
     const std::string_view wanted = detail.get();
     const auto mentions = [wanted](const char* word) { return wanted.find(word) != wanted.npos; };
@@ -276,7 +217,7 @@ class FilePipeline {
   std::string explain_error(GstMessage* message) const {
     GError* raw = nullptr;
     gst_message_parse_error(message, &raw, nullptr);
-    const Owned<GError, g_error_free> error(raw);
+    const gst::Owned<GError> error(raw);
     if (!has_audio_ && missing_plugin_) return *missing_plugin_;
     if (error->domain == GST_RESOURCE_ERROR) return error->message;
     const bool unknown = g_error_matches(raw, GST_STREAM_ERROR, GST_STREAM_ERROR_TYPE_NOT_FOUND) ||
@@ -287,7 +228,7 @@ class FilePipeline {
   }
 
   const std::function<void(const AudioBlock&)>& on_block_;
-  ObjectPtr<GstElement> pipeline_;
+  gst::Owned<GstElement> pipeline_;
   GstElement* convert_;
   GstAppSink* sink_;
   GstAppSrc* plain_source_ = nullptr;
@@ -297,6 +238,7 @@ class FilePipeline {
   // The streaming thread's own while the pipeline runs.
   std::ifstream file_;
   std::size_t frame_bytes_ = 0;
+  bool eight_bit_ = false;
   std::uint64_t frames_left_ = 0;
   std::uint64_t frames_ = 0;
   std::exception_ptr failure_;

@@ -100,16 +100,15 @@ std::string scores_section(const Window& window, std::size_t colour) {
       with_spread(mean.harmonic, spread.harmonic));
 }
 
-std::string counted(std::size_t count, std::string_view noun) {
-  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
-}
-
 std::string cycle_section(const CycleDetail& detail, const std::optional<Advice>& advice) {
+  const std::size_t pulses = detail.cycle.chords.size();
+  const std::string caption =
+      pulses == 1 ? "One pulse, so the whole cycle is one chord."
+                  : fmt::format("{} pulses on {} equal beats (dotted). Each pulse starts a chord.",
+                                pulses, detail.score.beats);
   return fmt::format(
-      "<section><h3>A typical cycle</h3><figure>{}<figcaption>{} on {} (dotted). Each pulse "
-      "starts a chord.</figcaption></figure>{}</section>",
-      cycle_chart(detail, advice), counted(detail.cycle.chords.size(), "pulse"),
-      counted(detail.score.beats, "equal beat"), advice_box(detail, advice));
+      "<section><h3>A typical cycle</h3><figure>{}<figcaption>{}</figcaption></figure></section>",
+      cycle_chart(detail, advice), caption);
 }
 
 std::string chords_section(const CycleDetail& detail, const std::optional<Advice>& advice) {
@@ -209,9 +208,10 @@ std::string file_card(const ReportedFile& file, std::size_t index, const Scale& 
 
   const CycleDetail& detail = *file.summary->detail;
   const std::optional<Advice> advice = best_change(detail.cycle, scale);
-  return fmt::format("{}\n<div class=\"pair\">{}\n{}</div>\n{}\n{}</article>\n", html,
+  return fmt::format("{}\n<div class=\"pair\">{}\n{}</div>\n{}\n{}\n{}</article>\n", html,
                      scores_section(*file.summary->window, colour), cycle_section(detail, advice),
-                     chords_section(detail, advice), transitions_section(detail.score));
+                     advice_box(detail, advice), chords_section(detail, advice),
+                     transitions_section(detail.score));
 }
 
 std::string comparison(std::span<const ReportedFile> files) {
@@ -254,8 +254,8 @@ std::string report_html(std::span<const ReportedFile> files, const Settings& set
 <body class="{}"><header><h1>Suavity report</h1>
 <p class="soft">Scale {} · tonal centre {} · picking {} · method {} · suavity {}</p></header>
 <main>)",
-      files.size() == 1 ? escaped(files[0].name) : counted(files.size(), "recording"), kReportStyle,
-      files.size() > 2 ? "wide" : "", escaped(settings.scale.name()),
+      files.size() == 1 ? escaped(files[0].name) : fmt::format("{} recordings", files.size()),
+      kReportStyle, files.size() > 2 ? "wide" : "", escaped(settings.scale.name()),
       to_string(settings.tonal_centre), to_string(settings.picking), kMethodVersion,
       SUAVITY_VERSION);
   if (files.size() > 1) html += comparison(files);

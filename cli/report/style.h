@@ -48,7 +48,7 @@ small, dt, figcaption, .soft { color: var(--soft); font-size: .85rem; font-weigh
   background: var(--card); border: 1px solid var(--line); border-radius: 12px;
 }
 .files, .pair {
-  display: grid; gap: 1.25rem 2.5rem;
+  display: grid; gap: 1.25rem 2.5rem; align-content: start;
   grid-template-columns: repeat(auto-fit, minmax(min(100%, 26rem), 1fr));
 }
 .files { gap: 0 1.25rem }
@@ -56,10 +56,10 @@ small, dt, figcaption, .soft { color: var(--soft); font-size: .85rem; font-weigh
 /* Files in a row share their rows, so that like stands beside like. */
 .file {
   display: grid; grid-template-rows: subgrid; grid-template-columns: minmax(0, 1fr);
-  grid-row: span 4; border-top: 4px solid var(--series);
+  grid-row: span 5; border-top: 4px solid var(--series);
 }
 .file > * + * { margin-top: 1.4rem }
-.facts { display: flex; flex-wrap: wrap; gap: .25rem 1.5rem; margin-top: .5rem }
+.facts { display: flex; flex-wrap: wrap; gap: .25rem 1.1rem; margin-top: .5rem }
 .facts dd { font-weight: 600 }
 .message { margin-top: .6rem; color: var(--alarm); font-size: .9rem; overflow-wrap: anywhere }
 .scores { display: grid; grid-template-columns: minmax(0, 16rem) 1fr; gap: 1rem; align-items: center }
@@ -67,9 +67,7 @@ small, dt, figcaption, .soft { color: var(--soft); font-size: .85rem; font-weigh
 .scores dd { font-weight: 600; white-space: nowrap }
 .scores .overall { grid-column: span 2 }
 .scores dd.overall { margin: -.4rem 0 .3rem; font-size: 2.4rem; color: var(--series) }
-.advice {
-  margin-top: .9rem; padding: .8rem 1rem; border-radius: 8px; background: var(--advice-back);
-}
+.advice { padding: .8rem 1rem; border-radius: 8px; background: var(--advice-back) }
 .advice h3 { margin-bottom: .2rem; color: var(--advice) }
 .advice strong { display: block; font-size: 1.1rem }
 .chord > div { display: grid; grid-template-columns: 360fr 132fr; align-items: center }
@@ -96,6 +94,7 @@ text { fill: var(--soft); font-size: 10px; text-anchor: middle; dominant-baselin
 text.label { fill: var(--ink); font-size: 12.5px }
 text.inverse { fill: var(--card); font-size: 11px; font-weight: 700 }
 .grid { fill: none; stroke: var(--line) }
+.wheel .grid, .radar .grid { stroke: var(--soft); opacity: .35 }
 .axis, .beat { stroke: var(--soft); stroke-width: .75 }
 .beat { stroke-dasharray: 2 3 }
 .curve { fill: none; stroke: var(--series); stroke-width: 1.1 }

@@ -4,12 +4,11 @@ import csv
 import io
 import signal
 import time
-import uuid
 
 import pytest
-from suavity.v1 import publish_pb2, reading_pb2, reading_service_pb2_grpc
 
-from harness import PATIENCE, free_port, suavity, suavity_json
+from clients import Reading, connect
+from harness import free_port, suavity, suavity_json
 
 START = int(time.time()) // 3600 * 3600 - 3 * 3600
 
@@ -24,17 +23,12 @@ def reading(source_id, number, **fields):
         "state": "RUNNING", "level_dbfs": -21.3,
         "suavity": {"rhythmic": 0.75, "tonal": 0.36, "harmonic": 0.61, "overall": 0.315},
         "cycle": {"period_seconds": 0.109, "period_stddev_seconds": 0, "count": 9, "confidence": 1}}
-    return reading_pb2.Reading(source_id=source_id, time={"seconds": START + number},
+    return Reading(source_id=source_id, time={"seconds": START + number},
                                stream_time={"seconds": number}, duration={"seconds": 1}, **fields)
 
 
 def publish(daemon, readings):
-    requests = [publish_pb2.PublishReadingsRequest(run_id=str(uuid.uuid4()), first_sequence=1,
-                                                   readings=readings[at:at + 1000])
-                for at in range(0, len(readings), 1000)]
-    stub = reading_service_pb2_grpc.ReadingServiceStub(daemon.channel())
-    answers = list(stub.PublishReadings(iter(requests), timeout=PATIENCE))
-    assert [list(answer.refusals) for answer in answers] == [[]] * len(requests)
+    assert not any(answer.refusals for answer in connect(daemon).publish(readings))
 
 
 def publish_range(daemon, source_id, *bounds):
