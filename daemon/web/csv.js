@@ -1,0 +1,24 @@
+// A trend as a file for a spreadsheet. Its only text is the source id, which cannot hold a comma
+// or a quote, nor start like a formula.
+
+import { h } from "./dom.js";
+import * as format from "./format.js";
+
+/** @type {Quantity[]} */
+const QUANTITIES = ["drift", "overall", "rhythmic", "tonal", "harmonic", "period_seconds", "level_dbfs"];
+/** @type {(keyof Statistics)[]} */
+const STATISTICS = ["min", "mean", "max"];
+
+/** @param {string} sourceId @param {Trend} trend */
+export function downloadCsv(sourceId, { buckets = [], bucket_duration }) {
+  const columns = QUANTITIES.flatMap((quantity) => STATISTICS.map((statistic) => ({ quantity, statistic })));
+  const rows = [
+    ["source_id", "start_time", "duration_seconds", "reading_count",
+      ...columns.map(({ quantity, statistic }) => `${quantity}_${statistic}`)],
+    ...buckets.map((bucket) => [sourceId, bucket.start_time, format.milliseconds(bucket_duration) / 1000,
+      bucket.reading_count, ...columns.map(({ quantity, statistic }) => bucket[quantity]?.[statistic] ?? "")]),
+  ];
+  const href = URL.createObjectURL(new Blob(rows.map((row) => `${row.join()}\r\n`), { type: "text/csv" }));
+  h("a", { href, download: `${sourceId.replace(/[^\w.-]/g, "_")}.csv` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

@@ -1,0 +1,168 @@
+// Every machine on one page, the worst first.
+
+import { arrange, h, setText, tile } from "./dom.js";
+import * as format from "./format.js";
+import { ageOf, condition, driftLimit, isStale, linkTo, plant } from "./plant.js";
+
+/** A number with a bar. */
+function gauge() {
+  const text = h("span");
+  const fill = h("i");
+  const element = h("span", { class: "gauge" }, text, h("span", { class: "track" }, fill));
+  return {
+    element,
+    /** @param {string} label @param {number} share */
+    set(label, share, tone = "") {
+      setText(text, label);
+      fill.style.width = `${Math.round(100 * Math.min(1, share))}%`;
+      element.dataset.tone = label === format.UNKNOWN ? "none" : tone;
+    },
+  };
+}
+
+/** @param {string} id */
+function machineRow(id) {
+  const name = h("a", { href: linkTo(id) });
+  const subtitle = h("small");
+  const pill = h("span", { class: "pill" });
+  const flag = h("span", { class: "flag" });
+  const note = h("small");
+  const drift = gauge();
+  const overall = gauge();
+  const parts = format.SCORE_KEYS.slice(1).map((key) => ({ key, cell: h("td", { class: "number part value" }) }));
+  const speed = h("td", { class: "number value", "data-label": "Speed" });
+  const age = h("td", { class: "number age" });
+  const element = h("tr", { "data-source": id },
+    h("th", { scope: "row" }, name, subtitle),
+    h("td", { class: "state" }, pill, flag, note),
+    h("td", { class: "value", "data-label": "Drift" }, drift.element),
+    h("td", { class: "value", "data-label": "Suavity" }, overall.element),
+    ...parts.map(({ cell }) => cell), speed, age);
+
+  return {
+    element,
+    /** @param {Source} source @param {Alert[]} alerts */
+    set(source, alerts) {
+      const reading = source.latest_reading;
+      const state = condition(source);
+      const limit = driftLimit(id);
+      const alert = alerts.at(-1);
+      const seen = alerts.every((each) => each.acknowledge_time);
+      element.classList.toggle("stale", isStale(source));
+      element.classList.toggle("alerting", !seen);
+      setText(name, source.display_name || id);
+      setText(subtitle, source.display_name ? id : "");
+      setText(pill, state.label);
+      pill.dataset.tone = state.tone;
+      setText(flag, alert ? `${seen ? "Acknowledged" : "Alert"} · since ${format.moment(alert.start_time)}` : "");
+      setText(note, state.note || (alert?.summary ?? ""));
+      const share = (reading.drift ?? 0) / limit;
+      drift.set(format.fixed(reading.drift, 1), share / 2, share > 1 ? "bad" : share > 2 / 3 ? "warn" : "good");
+      overall.set(format.fixed(reading.suavity?.overall, 2), reading.suavity?.overall ?? 0);
+      for (const { key, cell } of parts) setText(cell, format.fixed(reading.suavity?.[key], 2));
+      setText(speed, format.speed(reading));
+      setText(age, format.age(ageOf(source)));
+    },
+  };
+}
+
+/**
+ * Higher is worse. Drift counts in steps, or the rows would change places with every reading.
+ * @param {Source} source @param {Alert[]} alerts
+ */
+function severity(source, alerts) {
+  const alerting = alerts.some((alert) => !alert.acknowledge_time) ? 2 : Math.min(1, alerts.length);
+  const { tone } = condition(source);
+  const drift = source.latest_reading.drift ?? 0;
+  return 1000 * alerting + (tone === "bad" ? 200 : tone === "warn" ? 100 : 0) +
+    Math.floor(Math.log2(Math.max(1, drift)));
+}
+
+const firstSteps = () => h("section", { class: "card notice", id: "empty" },
+  h("h1", {}, "No machines yet"),
+  h("p", {}, "Point Suavity at a microphone, and its machine appears here within seconds."),
+  h("pre", { tabindex: "0" }, h("code", {},
+    "suavity listen rtsp://MICROPHONE/stream \\\n" +
+    `    --source-id hall-1/compressor-1 --server ${location.hostname}:7440`)),
+  h("p", {}, "No microphone at hand? Play a synthetic compressor:"),
+  h("pre", { tabindex: "0" }, h("code", {},
+    "gst-launch-1.0 suavitytestsrc is-live=true machine=piston-compressor \\\n" +
+    `    ! suavity source-id=test server=${location.hostname}:7440 ! fakesink`)),
+  h("p", { class: "hint" }, "7440 is the daemon's gRPC port, unless it was started with another ",
+    h("code", {}, "--listen"), " address."));
+
+/** @returns {View} */
+export function fleetPage() {
+  const tiles = {
+    alerts: tile("Open alerts"), changed: tile("Changed"), unheard: tile("Not heard"), running: tile("Running"),
+  };
+  const filter = h("input", {
+    type: "search", id: "filter", placeholder: "Filter by name, label or state", "aria-label": "Filter machines",
+  });
+  /** @param {string} text @param {string} title */
+  const heading = (text, className = "", title = "") => h("th", { scope: "col", class: className, title }, text);
+  const body = h("tbody");
+  const noMatch = h("p", { class: "hint nothing" }, "No machine matches the filter.");
+  const overview = h("div", {},
+    h("div", { class: "title" }, h("h1", {}, "Machines"), filter),
+    h("div", { class: "tiles" }, ...Object.values(tiles).map(({ element }) => element)),
+    h("div", { class: "card flush" }, h("table", { class: "fleet" },
+      h("thead", {}, h("tr", {},
+        heading("Machine", "name"), heading("State", "state"), heading("Drift"),
+        heading("Suavity", "", format.SCORES.overall[1]),
+        ...format.SCORE_KEYS.slice(1).map((key) => heading(format.SCORES[key][0], "number part", format.SCORES[key][1])),
+        heading("Speed", "number"), heading("Age", "number age"))),
+      body), noMatch),
+    h("p", { class: "hint" },
+      "Drift is how far a machine's sound is from its baseline: about 1 is normal, and a dash means that it has " +
+      "no baseline or is not running. Suavity is how pleasant it sounds, from 0 to 1; it does not detect faults."));
+  const empty = firstSteps();
+  const element = h("div");
+  const byName = new Intl.Collator("en", { numeric: true });
+  /** @type {Map<string, ReturnType<typeof machineRow>>} */
+  const rows = new Map();
+
+  function update() {
+    arrange(element, [plant.sources.size ? overview : empty]);
+    /** @type {Map<string, Alert[]>} */
+    const alertsOf = new Map();
+    for (const alert of plant.alerts) alertsOf.set(alert.source_id, [...(alertsOf.get(alert.source_id) ?? []), alert]);
+    const machines = [...plant.sources.values()].map((source) => {
+      const alerts = alertsOf.get(source.source_id) ?? [];
+      const name = source.display_name || source.source_id;
+      return { source, alerts, name, ...condition(source), severity: severity(source, alerts) };
+    });
+
+    /** @param {(machine: typeof machines[0]) => boolean} test */
+    const count = (test) => machines.filter(test).length;
+    const unseen = plant.alerts.filter((alert) => !alert.acknowledge_time).length;
+    const changed = count(({ tone }) => tone === "bad");
+    const unheard = count(({ tone }) => tone === "warn");
+    const running = count(({ source }) => !isStale(source) && source.latest_reading.state === "RUNNING");
+    /** @param {number} value */
+    const known = (value) => (plant.link === "live" ? String(value) : format.UNKNOWN);
+    tiles.alerts.set(known(plant.alerts.length), `${unseen} not acknowledged`, unseen ? "bad" : "");
+    tiles.changed.set(known(changed), "drift above the limit", changed ? "bad" : "");
+    tiles.unheard.set(known(unheard), "stale or without signal", unheard ? "warn" : "");
+    tiles.running.set(known(running), `of ${format.counted(machines.length, "machine")}`);
+
+    const words = filter.value.toLowerCase().split(/\s+/);
+    const listed = machines
+      .filter(({ source, name, label }) => {
+        const text = [source.source_id, name, label, ...Object.values(source.labels ?? {})].join(" ").toLowerCase();
+        return words.every((word) => text.includes(word));
+      })
+      .sort((a, b) => b.severity - a.severity || byName.compare(a.name, b.name));
+    arrange(body, listed.map(({ source, alerts }) => {
+      const row = rows.get(source.source_id) ?? machineRow(source.source_id);
+      rows.set(source.source_id, row);
+      row.set(source, alerts);
+      return row.element;
+    }));
+    noMatch.hidden = listed.length > 0;
+    for (const id of rows.keys()) if (!plant.sources.has(id)) rows.delete(id);
+  }
+
+  filter.addEventListener("input", update);
+  return { element, update };
+}

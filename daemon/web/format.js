@@ -1,0 +1,54 @@
+// Numbers and times as people read them. What is unknown is a dash, never 0.
+
+export const UNKNOWN = "–";
+
+/** @param {number | undefined} value @param {number} decimals */
+export const fixed = (value, decimals) => value?.toFixed(decimals).replace("-", "−") ?? UNKNOWN;
+
+/** @param {number} count @param {string} noun */
+export const counted = (count, noun) => `${count.toLocaleString("en-GB")} ${noun}${count === 1 ? "" : "s"}`;
+
+/** @param {string | undefined} duration A protobuf duration, such as "1.5s". */
+export const milliseconds = (duration) => parseFloat(duration ?? "0") * 1000;
+
+/** @param {number} hz */
+export const frequency = (hz) => (hz < 1000 ? `${hz} Hz` : `${hz / 1000} kHz`);
+
+/** @param {Reading} reading */
+export function speed({ cycle }) {
+  if (!cycle) return UNKNOWN;
+  const rpm = 60 / cycle.period_seconds;
+  return `${rpm.toLocaleString("en-GB", { maximumFractionDigits: rpm < 100 ? 1 : 0 })} rpm`;
+}
+
+/** @param {number} ms */
+export function age(ms) {
+  const seconds = Math.max(0, Math.floor(ms / 1000));
+  if (seconds < 60) return `${seconds} s`;
+  if (seconds < 3600) return `${Math.floor(seconds / 60)} min`;
+  return seconds < 172_800 ? `${Math.floor(seconds / 3600)} h` : `${Math.floor(seconds / 86_400)} d`;
+}
+
+/** Local time, with the date unless it is today. @param {string | number} time */
+export function moment(time) {
+  const date = new Date(time);
+  if (date.toDateString() === new Date().toDateString()) return date.toLocaleTimeString("en-GB");
+  return date.toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+}
+
+/** @param {DriftChange[]} list */
+export function changes(list = []) {
+  return list.map(({ band_hz, cycle_part = 0, change_db = 0 }) => {
+    const place = band_hz ? frequency(band_hz) : `cycle part ${cycle_part + 1}/16`;
+    return `${place} ${change_db > 0 ? "+" : ""}${fixed(change_db, 1)} dB`.replaceAll(" ", "\u00a0");
+  }).join(", ");
+}
+
+/** @type {Record<Score, [name: string, meaning: string]>} */
+export const SCORES = {
+  overall: ["Overall", "The area of the triangle: how pleasant the machine sounds, not how healthy it is."],
+  rhythmic: ["Rhythmic", "How evenly the pulses are spaced through the cycle."],
+  tonal: ["Tonal", "How well the notes that sound together go together."],
+  harmonic: ["Harmonic", "How smoothly each chord leads to the next."],
+};
+export const SCORE_KEYS = /** @type {Score[]} */ (Object.keys(SCORES));

@@ -1,0 +1,125 @@
+// One machine: how it is now, and how it got there.
+
+import { alertHistory, alertList } from "./alerts.js";
+import { call, hasCode, repeat, stream } from "./api.js";
+import { h, setText, tile, toast } from "./dom.js";
+import * as format from "./format.js";
+import { ageOf, condition, driftLimit, isStale, nameOf, plant } from "./plant.js";
+import { cycleCard, radarCard, signatureCard } from "./sound.js";
+import { trendCard } from "./trend.js";
+
+const LEARN_TIMEOUT_MS = 120_000;
+
+/** What would make a reading less than it seems. @param {Reading} reading */
+function soundQuality({ clipped_share = 0, received_share = 1, bandwidth_hz = 8000, level_dbfs }) {
+  if (level_dbfs === undefined) return "";
+  return [
+    clipped_share > 0.001 && `${format.fixed(100 * clipped_share, 1)} % clipped: lower the gain`,
+    received_share < 0.999 && `${format.fixed(100 * (1 - received_share), 1)} % of the sound lost`,
+    bandwidth_hz < 8000 && `narrow band, to ${format.frequency(Math.round(bandwidth_hz))}`,
+  ].filter(Boolean).join(", ");
+}
+
+/** @param {string} id A source that the plant has. @param {AbortSignal} signal @returns {View} */
+export function machinePage(id, signal) {
+  let source = /** @type {Source} */ (plant.sources.get(id));
+  let reading = source.latest_reading;
+  /** @type {Baseline | undefined} */
+  let baseline;
+
+  const title = h("h1");
+  const pill = h("span", { class: "pill", id: "state" });
+  const subtitle = h("p", { class: "hint" });
+  const tiles = { drift: tile("Drift"), overall: tile("Suavity"), speed: tile("Speed"), level: tile("Level") };
+  const alerts = alertList(false, "");
+  const openAlerts = h("section", { class: "card open", "aria-label": "Open alerts" }, alerts.element);
+  const radar = radarCard(signal);
+  const cycle = cycleCard(signal);
+  const signature = signatureCard(signal);
+  const trends = trendCard(source, learn, signal);
+  const element = h("div", { class: "machine" },
+    h("div", { class: "title" }, h("div", {}, h("div", { class: "headline" }, title, pill), subtitle)),
+    openAlerts,
+    h("div", { class: "tiles live" }, ...Object.values(tiles).map((each) => each.element)),
+    trends.element,
+    h("div", { class: "cards" }, signature.element, radar.element, cycle.element),
+    alertHistory(id, signal));
+
+  /** @param {{start_time: string, end_time: string}} times */
+  async function learn(times) {
+    if (baseline && !confirm("Replace the baseline with what this machine sounded like in the range shown?")) return;
+    /** @type {Baseline} */
+    const { modes } = await call("BaselineService/LearnBaseline", { source_id: id, ...times }, LEARN_TIMEOUT_MS);
+    const count = modes.reduce((sum, mode) => sum + (mode.signature_count ?? 0), 0);
+    toast(`Learned ${format.counted(modes.length, "mode")} from ${format.counted(count, "reading")}.`);
+  }
+
+  function update() {
+    source = plant.sources.get(id) ?? source;
+    const state = condition({ ...source, latest_reading: reading });
+    element.classList.toggle("stale", isStale(source));
+    setText(title, nameOf(id));
+    setText(pill, state.label);
+    pill.dataset.tone = state.tone;
+    setText(subtitle, [
+      source.display_name && id,
+      ...Object.entries(source.labels ?? {}).sort().map(([key, value]) => `${key}: ${value}`),
+      state.tone !== "bad" && state.note,
+      `reading ${format.age(ageOf(source))} old`,
+    ].filter(Boolean).join(" · "));
+
+    const open = plant.alerts.filter((alert) => alert.source_id === id);
+    openAlerts.hidden = !open.length;
+    alerts.set(open);
+
+    const { drift, suavity, spread, level_db_spl, level_dbfs } = reading;
+    const noDrift = baseline ? "measured while the machine runs" : "needs a baseline";
+    const changed = (drift ?? 0) > driftLimit(id);
+    const driftNote = changed ? format.changes(reading.drift_changes) : "distance from the baseline; about 1 is normal";
+    tiles.drift.set(format.fixed(drift, 1), drift === undefined ? noDrift : driftNote, changed ? "bad" : "");
+    tiles.overall.set(format.fixed(suavity?.overall, 2), spread ? `± ${format.fixed(spread.overall, 2)} from cycle to cycle` : "");
+    tiles.speed.set(format.speed(reading),
+      reading.cycle ? `a cycle every ${Number((1000 * reading.cycle.period_seconds).toPrecision(4))} ms` : "");
+    const level = level_db_spl === undefined ? `${format.fixed(level_dbfs, 1)} dBFS` : `${format.fixed(level_db_spl, 1)} dB SPL`;
+    const quality = soundQuality(reading);
+    tiles.level.set(level_dbfs === undefined ? format.UNKNOWN : level, quality, quality && "warn");
+    trends.update();
+  }
+
+  function draw() {
+    radar.set(reading);
+    cycle.set(reading);
+    update();
+  }
+
+  // Only the newest reading matters, and a backlog would bring thousands a second.
+  let frame = 0;
+  repeat(signal, () => 1000, async () => {
+    if (document.hidden) return;
+    // A hidden tab gives its connection back.
+    const end = new AbortController();
+    const leave = { signal: end.signal };
+    signal.addEventListener("abort", () => end.abort(), leave);
+    document.addEventListener("visibilitychange", () => end.abort(), leave);
+    await stream("ReadingService/WatchReadings", { source_ids: [id], latest: true }, end.signal, (response) => {
+      reading = response.readings?.at(-1) ?? reading;
+      cancelAnimationFrame(frame);
+      frame = requestAnimationFrame(() => signal.aborted || draw());
+    }).finally(() => end.abort());
+  });
+
+  repeat(signal, () => 2000, async () => {
+    if (document.hidden) return;
+    try {
+      baseline = await call("BaselineService/GetBaseline", { source_id: id });
+      signature.set(await call("BaselineService/CompareBaseline", { source_id: id }), baseline);
+    } catch (error) {
+      if (!hasCode(error, "not_found")) throw error;
+      baseline = undefined;
+      signature.set({ reading });
+    }
+  });
+
+  draw();
+  return { element, update };
+}

@@ -1,0 +1,107 @@
+// What every page knows: the sources, the open alerts, and whether the daemon answers.
+// It is polled, because a browser allows only six connections to a server, over all its windows.
+
+import { call, hasCode, list } from "./api.js";
+import * as format from "./format.js";
+
+const DEFAULT_DRIFT_LIMIT = 3;
+
+export const plant = {
+  /** @type {"connecting" | "live" | "lost" | "locked"} */
+  link: "connecting",
+  /** When the daemon last answered, by its clock; 0 if it never has. */
+  heardAt: 0,
+  clockOffsetMs: 0,
+  problem: "",
+  mayChange: false,
+  /** @type {Map<string, Source>} */
+  sources: new Map(),
+  /** The newest first. @type {Alert[]} */
+  alerts: [],
+  /** @type {AlertRule[]} */
+  rules: [],
+  events: new EventTarget(),
+};
+
+/** The daemon's clock, since the browser's may be wrong. */
+export const now = () => Date.now() + plant.clockOffsetMs;
+
+export async function refresh() {
+  try {
+    /** @type {DaemonStatus} */
+    const status = await call("AdminService/GetDaemonStatus");
+    plant.clockOffsetMs = Date.parse(status.time) - Date.now();
+    plant.problem = status.problem ?? "";
+    plant.mayChange = status.caller_role === "ADMIN";
+    /** @type {[Source[], Alert[], AlertRule[]]} */
+    const [sources, alerts, rules] = await Promise.all([
+      list("SourceService/ListSources", { omit_detail: true }, "sources"),
+      list("AlertService/ListAlerts", {}, "alerts"),
+      call("AlertService/ListAlertRules").then((response) => response.rules ?? []),
+    ]);
+    plant.sources = new Map(sources.map((source) => [source.source_id, source]));
+    plant.alerts = alerts;
+    plant.rules = rules;
+    plant.heardAt = Date.parse(status.time);
+    plant.link = "live";
+  } catch (error) {
+    const refused = hasCode(error, "unauthenticated") || hasCode(error, "permission_denied");
+    plant.link = refused ? "locked" : "lost";
+  }
+  plant.events.dispatchEvent(new Event("change"));
+}
+
+/** @param {string} id */
+export const nameOf = (id) => plant.sources.get(id)?.display_name || id;
+
+/** @param {string} id */
+export const linkTo = (id) => `#/machine/${encodeURIComponent(id).replaceAll("%2F", "/")}`;
+
+/** The lowest drift at which a rule alerts for this source. @param {string} id */
+export function driftLimit(id) {
+  const limits = plant.rules
+    .filter(({ source_ids = [], source_prefix }) =>
+      source_ids.includes(id) || (source_prefix ? id.startsWith(source_prefix) : !source_ids.length))
+    .flatMap(({ threshold }) => (threshold?.quantity === "DRIFT" ? threshold.above ?? [] : []));
+  return limits.length ? Math.min(...limits) : DEFAULT_DRIFT_LIMIT;
+}
+
+/** @param {Source} source */
+export const ageOf = (source) => now() - Date.parse(source.last_receive_time);
+
+/**
+ * By the same rule as the daemon's metrics, and as of the last poll, unless that is itself old.
+ * @param {Source} source
+ */
+export function isStale(source) {
+  const limit = Math.max(10_000, 3 * format.milliseconds(source.latest_reading.duration));
+  const polled = Math.max(plant.heardAt, now() - 15_000);
+  return plant.link !== "live" || polled - Date.parse(source.last_receive_time) > limit;
+}
+
+/** @type {Record<State, [label: string, tone: string, note: string]>} */
+const STATES = {
+  RUNNING: ["Running", "good", ""],
+  ACQUIRING: ["Listening", "idle", "Looking for the machine's cycle"],
+  APERIODIC: ["No cycle", "idle", "Stopped, or its sound does not repeat"],
+  SILENT: ["Silent", "idle", "The microphone hears nothing"],
+  NO_SIGNAL: ["No signal", "warn", "Nothing comes from the microphone"],
+};
+
+/**
+ * A source in a word and a line.
+ * @param {Source} source
+ * @returns {{label: string, tone: string, note: string}}
+ */
+export function condition(source) {
+  const reading = source.latest_reading;
+  if (isStale(source)) {
+    const tone = plant.link === "live" ? "warn" : "idle";
+    return { label: "Stale", tone, note: `Last heard ${format.moment(source.last_receive_time)}` };
+  }
+  if ((reading.drift ?? 0) > driftLimit(source.source_id)) {
+    return { label: "Changed", tone: "bad", note: format.changes(reading.drift_changes) };
+  }
+  const [label, tone, note] = STATES[reading.state] ?? [reading.state, "idle", ""];
+  return { label, tone, note: reading.no_signal_reason ?? note };
+}

@@ -1,0 +1,246 @@
+// A machine's history, from minutes to years, on one time axis.
+
+import { call, repeat } from "./api.js";
+import { GRID, TICKS, chartBox, colour, legend, line, range } from "./charts.js";
+import { downloadCsv } from "./csv.js";
+import { button, card, h, setText } from "./dom.js";
+import * as format from "./format.js";
+import { driftLimit, now, plant } from "./plant.js";
+
+const MINUTE = 60_000;
+const HOUR = 60 * MINUTE;
+const DAY = 24 * HOUR;
+const SPANS = { "5 min": 5 * MINUTE, "1 h": HOUR, "24 h": DAY, "7 d": 7 * DAY, "30 d": 30 * DAY, "1 y": 365 * DAY };
+const SHORTEST_SPAN = 20_000;
+const LONGEST_SPAN = 3650 * DAY;
+const TICK_STEPS = [5000, 15_000, 30_000, ...[1, 2, 5, 10, 30].map((n) => n * MINUTE),
+  ...[1, 3, 6, 12].map((n) => n * HOUR), ...[1, 2, 7, 14, 30, 61, 122, 365, 1826].map((n) => n * DAY)];
+
+/**
+ * @typedef {{key: Quantity, label: string, colour: string, shaded?: boolean, convert?: (value: number) => number}} Series
+ * @type {{title: string, series: Series[], axis: object, decimals: number}[]}
+ */
+const PANELS = [
+  {
+    title: "Drift", decimals: 1, axis: { min: 0 },
+    series: [{ key: "drift", label: "Drift", colour: "drift", shaded: true }],
+  },
+  {
+    title: "Suavity", decimals: 2, axis: { min: 0, max: 1 },
+    series: format.SCORE_KEYS.map((key) => ({ key, label: format.SCORES[key][0], colour: key, shaded: key === "overall" })),
+  },
+  {
+    title: "Speed, rpm", decimals: 1, axis: {},
+    series: [{ key: "period_seconds", label: "rpm", colour: "plain", shaded: true, convert: (seconds) => 60 / seconds }],
+  },
+  {
+    title: "Level, dBFS", decimals: 1, axis: {},
+    series: [{ key: "level_dbfs", label: "dBFS", colour: "plain", shaded: true }],
+  },
+];
+
+/**
+ * The middle of each bucket, with an empty one wherever readings are missing.
+ * @param {Trend} trend
+ * @returns {{x: number, bucket?: TrendBucket}[]}
+ */
+function withGaps({ buckets = [], bucket_duration }) {
+  const width = format.milliseconds(bucket_duration);
+  let last = Infinity;
+  return buckets.flatMap((bucket) => {
+    const x = Date.parse(bucket.start_time) + width / 2;
+    // Buckets that are shorter than the interval between readings are empty without any loss.
+    const covered = (bucket.states ?? []).reduce((sum, { duration }) => sum + format.milliseconds(duration), 0);
+    const missing = x - last > width + 1.5 * (covered / bucket.reading_count || 1000);
+    const gap = missing ? [{ x: last + width }] : [];
+    last = x;
+    return [...gap, { x, bucket }];
+  });
+}
+
+/** @param {Series} series @param {ReturnType<typeof withGaps>} points */
+function datasets({ key, label, colour: name, shaded, convert = (value) => value }, points) {
+  /** @param {keyof Statistics} which */
+  const values = (which) => points.map(({ x, bucket }) => {
+    const value = bucket?.[key]?.[which];
+    return { x, y: value === undefined ? NaN : convert(value) };
+  });
+  const means = values("mean");
+  // A value between two gaps has no line to show it.
+  const pointRadius = means.map((_, i) => (isNaN(means[i - 1]?.y) && isNaN(means[i + 1]?.y) ? 2 : 0));
+  return [{ ...line(label, means, name), pointRadius }, ...(shaded ? range(values("min"), values("max"), name) : [])];
+}
+
+/** Round local times. @param {{min: number, max: number, chart: Chart, ticks: object[]}} axis */
+function placeTicks(axis) {
+  const step = TICK_STEPS.find((each) => (axis.max - axis.min) / each < axis.chart.width / 95) ?? LONGEST_SPAN;
+  const zone = new Date(axis.max).getTimezoneOffset() * MINUTE;
+  axis.ticks = [];
+  for (let value = Math.ceil((axis.min - zone) / step) * step + zone; value <= axis.max; value += step) {
+    axis.ticks.push({ value });
+  }
+}
+
+/** @param {number} time @param {number} span */
+function tickLabel(time, span) {
+  const date = new Date(time);
+  if (span > 2 * DAY || date.toTimeString().startsWith("00:00:00")) {
+    return date.toLocaleDateString("en-GB", { day: "numeric", month: "short", year: span > 200 * DAY ? "2-digit" : undefined });
+  }
+  return date.toLocaleTimeString("en-GB", { timeStyle: span > 4 * MINUTE && !date.getSeconds() ? "short" : "medium" });
+}
+
+/**
+ * @param {Source} source
+ * @param {(times: {start_time: string, end_time: string}) => Promise<void>} learn
+ * @param {AbortSignal} signal
+ * @returns {View}
+ */
+export function trendCard({ source_id, create_time }, learn, signal) {
+  const known = now() - Date.parse(create_time);
+  let span = known < 10 * MINUTE ? 5 * MINUTE : known < 3 * HOUR ? HOUR : DAY;
+  /** Unset while the charts follow the present. @type {number | undefined} */
+  let end;
+  /** @type {{from: number, to: number} | undefined} */
+  let selection;
+  let drawn = { min: 0, max: 0 };
+  let requests = 0;
+
+  /** @param {{min: number, max: number}} bounds */
+  const times = ({ min, max }) => ({ start_time: new Date(min).toISOString(), end_time: new Date(max).toISOString() });
+
+  /** @param {number} newSpan @param {number} [newEnd] */
+  function show(newSpan, newEnd) {
+    span = Math.min(LONGEST_SPAN, Math.max(SHORTEST_SPAN, newSpan));
+    end = newEnd !== undefined && newEnd < now() ? newEnd : undefined;
+    return load();
+  }
+  /** @param {number} factor */
+  const zoom = (factor) => show(span * factor, end && end + (span * (factor - 1)) / 2);
+  /** @param {number} share */
+  const pan = (share) => show(span, (end ?? now()) + span * share);
+
+  const selectionShade = {
+    id: "selection",
+    /** @param {Chart} chart */
+    afterDraw({ ctx, chartArea, scales }) {
+      if (!selection) return;
+      const [from, to] = [selection.from, selection.to].map((time) => scales.x.getPixelForValue(time));
+      ctx.fillStyle = colour("accent", "30");
+      ctx.fillRect(from, chartArea.top, to - from, chartArea.bottom - chartArea.top);
+    },
+  };
+
+  /** @param {HTMLElement} element @param {Chart} chart */
+  function zoomByDragging(element, chart) {
+    /** @param {PointerEvent} event */
+    const timeAt = (event) => chart.scales.x.getValueForPixel(event.clientX - element.getBoundingClientRect().left);
+    /** @param {typeof selection} value */
+    const select = (value) => {
+      selection = value;
+      for (const panel of panels) panel.box.chart.draw();
+    };
+    element.addEventListener("pointerdown", (event) => {
+      if (event.button === 0) select({ from: timeAt(event), to: timeAt(event) });
+    });
+    element.addEventListener("pointermove", (event) => {
+      if (!selection) return;
+      element.setPointerCapture(event.pointerId);
+      select({ from: selection.from, to: timeAt(event) });
+    });
+    element.addEventListener("pointercancel", () => select(undefined));
+    element.addEventListener("pointerup", () => {
+      const { from = 0, to = 0 } = selection ?? {};
+      select(undefined);
+      if (Math.abs(to - from) > span / 50) show(Math.abs(to - from), Math.max(from, to)).catch(console.debug);
+    });
+  }
+
+  const panels = PANELS.map((panel) => {
+    const box = chartBox(`${panel.title} over time`, {
+      plugins: [selectionShade],
+      options: {
+        parsing: false,
+        interaction: { mode: "nearest", axis: "x", intersect: false },
+        scales: {
+          x: {
+            type: "linear", grid: GRID, afterBuildTicks: placeTicks,
+            ticks: { ...TICKS, maxRotation: 0, align: "inner", callback: (/** @type {number} */ time) => tickLabel(time, span) },
+          },
+          y: {
+            ...panel.axis, grid: GRID, ticks: { ...TICKS, maxTicksLimit: 5 },
+            afterFit: (/** @type {{width: number}} */ axis) => (axis.width = 54),
+          },
+        },
+        plugins: {
+          tooltip: {
+            filter: (/** @type {any} */ item) => item.dataset.label && !isNaN(item.parsed.y),
+            callbacks: {
+              title: (/** @type {any[]} */ items) => items[0] && format.moment(items[0].parsed.x),
+              label: (/** @type {any} */ item) => `${item.dataset.label}: ${format.fixed(item.parsed.y, panel.decimals)}`,
+            },
+          },
+        },
+      },
+    }, signal);
+    zoomByDragging(box.element, box.chart);
+    const nothing = h("span", { class: "nothing" }, "No values in this range");
+    box.element.append(nothing);
+    const key = legend(panel.series.length > 1 ? panel.series.map((each) => [each.label, each.colour])
+      : panel.series[0].key === "drift" ? [["Alert limit", "bad"]] : []);
+    return { ...panel, box, nothing, element: h("figure", {}, h("figcaption", {}, panel.title, key), box.element) };
+  });
+
+  const spanButtons = Object.entries(SPANS).map(([label, length]) => ({ length, element: button(label, () => show(length)) }));
+  const caption = h("p", { class: "hint", id: "trend-range" });
+
+  async function load() {
+    const request = ++requests;
+    const max = end ?? now();
+    const bounds = { min: max - span, max };
+    /** @type {Trend} */
+    const trend = await call("ReadingService/GetTrend", { source_id, ...times(bounds), max_buckets: 400 });
+    if (request !== requests || signal.aborted) return;
+    drawn = bounds;
+    const points = withGaps(trend);
+    for (const { box, series, nothing } of panels) {
+      const { key, convert = (/** @type {number} */ value) => value } = series[0];
+      const latest = points.flatMap(({ bucket }) => bucket?.[key]?.mean ?? []).map(convert).at(-1);
+      const lines = /** @type {object[]} */ (series.flatMap((each) => datasets(each, points)));
+      if (key === "drift") {
+        const limit = [bounds.min, bounds.max].map((x) => ({ x, y: driftLimit(source_id) }));
+        lines.push({ ...line("", limit, "bad"), borderWidth: 1, borderDash: [5, 4], pointHoverRadius: 0 });
+      }
+      // Without some room, the noise of a steady machine would fill the chart and look like trouble.
+      const room = key === "level_dbfs" ? 3 : 0.02 * (latest ?? 0);
+      Object.assign(box.chart.options.scales.y, { suggestedMin: (latest ?? 0) - room, suggestedMax: (latest ?? 1) + room });
+      Object.assign(box.chart.options.scales.x, bounds);
+      nothing.hidden = latest !== undefined;
+      box.draw(lines);
+    }
+    for (const { length, element } of spanButtons) element.setAttribute("aria-pressed", String(!end && span === length));
+    const mixed = (trend.methods?.length ?? 0) > 1 ? " The analysis settings changed in this range, so not all scores are comparable." : "";
+    setText(caption, `${format.moment(bounds.min)} to ${end ? format.moment(end) : "now"}. Lines are means over ` +
+      `${format.age(format.milliseconds(trend.bucket_duration))}, shading is lowest to highest. Drag to zoom.${mixed}`);
+  }
+  repeat(signal, () => Math.min(30_000, Math.max(2000, span / 400)), async () => document.hidden || selection || load());
+
+  const learnButton = button("Learn baseline", () => learn(times(drawn)), {
+    id: "learn", title: "Take the range shown as this machine's normal sound",
+  });
+  const toolbar = h("div", { class: "toolbar" },
+    h("div", { class: "group", role: "group", "aria-label": "Time range" }, ...spanButtons.map(({ element }) => element)),
+    h("div", { class: "group", role: "group", "aria-label": "Move and zoom" },
+      button("‹", () => pan(-0.5), { "aria-label": "Earlier" }), button("−", () => zoom(2), { "aria-label": "Zoom out" }),
+      button("+", () => zoom(0.5), { "aria-label": "Zoom in" }), button("›", () => pan(0.5), { "aria-label": "Later" })),
+    learnButton,
+    button("Export CSV", async () => {
+      downloadCsv(source_id, await call("ReadingService/GetTrend", { source_id, ...times(drawn), max_buckets: 5000 }));
+    }, { id: "export" }));
+  return {
+    element: card("Trends", "trends", toolbar, h("div", { class: "panels" }, ...panels.map(({ element }) => element)), caption),
+    update() {
+      learnButton.hidden = !plant.mayChange;
+    },
+  };
+}

@@ -1,0 +1,100 @@
+// The JSON form of the messages in proto/suavity/v1, as far as the dashboard reads them.
+// Fields with a default value are left out on the wire, so nearly all are optional.
+
+type Score = "rhythmic" | "tonal" | "harmonic" | "overall";
+type Scores = Record<Score, number>;
+type State = "ACQUIRING" | "RUNNING" | "APERIODIC" | "SILENT" | "NO_SIGNAL";
+
+interface Signature { bands_db: number[]; envelope_db?: number[] }
+interface DriftChange { band_hz?: number; cycle_part?: number; change_db?: number }
+
+interface CycleDetail {
+  period_seconds: number;
+  envelope?: number[];
+  pulses?: number[];
+  beats?: number;
+  chords?: { notes_hz?: number[]; suavity?: number }[];
+  transitions?: { transformation?: string; suavity?: number }[];
+}
+
+interface Reading {
+  time?: string;
+  duration?: string;
+  state: State;
+  suavity?: Scores;
+  spread?: Scores;
+  cycle?: { period_seconds: number };
+  level_dbfs?: number;
+  level_db_spl?: number;
+  clipped_share?: number;
+  received_share?: number;
+  bandwidth_hz?: number;
+  drift?: number;
+  drift_changes?: DriftChange[];
+  signature?: Signature;
+  detail?: CycleDetail;
+  no_signal_reason?: string;
+}
+
+interface Source {
+  source_id: string;
+  display_name?: string;
+  labels?: Record<string, string>;
+  create_time: string;
+  last_receive_time: string;
+  latest_reading: Reading;
+}
+
+interface Alert {
+  alert_id: string;
+  source_id: string;
+  rule: { rule_id: string };
+  summary: string;
+  start_time: string;
+  resolve_time?: string;
+  resolution?: string;
+  acknowledge_time?: string;
+  comment?: string;
+}
+
+interface AlertRule {
+  source_ids?: string[];
+  source_prefix?: string;
+  threshold?: { quantity: string; above?: number };
+}
+
+interface BaselineMode { signature_count?: number; mean: Signature; spread: Signature }
+interface Baseline { start_time?: string; end_time?: string; modes: BaselineMode[] }
+interface BaselineComparison { reading: Reading; mode_index?: number; mode?: BaselineMode }
+
+type Quantity = Score | "drift" | "period_seconds" | "level_dbfs";
+interface Statistics { min: number; mean: number; max: number }
+interface TrendBucket extends Partial<Record<Quantity, Statistics>> {
+  start_time: string;
+  reading_count: number;
+  states?: { duration?: string }[];
+}
+interface Trend { bucket_duration?: string; buckets?: TrendBucket[]; methods?: object[] }
+
+interface DaemonStatus { time: string; problem?: string; caller_role: string }
+
+/** A page or a part of one. It ends when the signal that it was made with is aborted. */
+interface View { element: HTMLElement; update(): void }
+
+/** Chart.js 3, from a plain script. Debian's package has no type declarations. */
+declare class Chart {
+  constructor(canvas: HTMLCanvasElement, configuration: object);
+  static defaults: any;
+  data: { labels?: unknown[]; datasets: object[] };
+  options: any;
+  scales: Record<string, {
+    getPixelForValue(value: number): number;
+    getValueForPixel(pixel: number): number;
+  }>;
+  chartArea: { left: number; right: number; top: number; bottom: number };
+  ctx: CanvasRenderingContext2D;
+  width: number;
+  update(mode?: string): void;
+  draw(): void;
+  destroy(): void;
+}
