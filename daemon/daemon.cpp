@@ -33,6 +33,9 @@ Daemon::~Daemon() { stop(); }
 void Daemon::start() {
   modules_.push_back(make_recorder(context_));
   modules_.push_back(make_tokens(context_));
+  add_monitoring(context_, modules_);
+  modules_.push_back(make_webhooks(context_));
+  modules_.push_back(make_http_server(context_));
   serve_publishing(context_);
   serve_watching(context_);
   serve_queries(context_);

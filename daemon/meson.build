@@ -2,6 +2,8 @@ daemon_deps = [
   proto_dep,
   threads_dep,
   dependency('libcrypto', include_type: 'system'),
+  dependency('libsoup-3.0', version: '>= 3.2', include_type: 'system'),
+  dependency('prometheus-cpp-core', include_type: 'system'),
   dependency('sqlite3', include_type: 'system'),
   cpp.find_library('grpc++_reflection'),
 ]
@@ -9,16 +11,28 @@ daemon_deps = [
 daemon_sources = files(
   'admin/admin.cpp',
   'admin/tokens.cpp',
+  'alerts/alerts.cpp',
+  'alerts/evaluator.cpp',
+  'alerts/rule.cpp',
+  'alerts/service.cpp',
+  'alerts/webhooks.cpp',
   'api/api.cpp',
   'api/call.cpp',
   'api/grpc_server.cpp',
   'api/listening.cpp',
+  'baselines/baselines.cpp',
   'config/config.cpp',
   'daemon.cpp',
+  'http/bridge.cpp',
+  'http/files.cpp',
+  'http/guard.cpp',
+  'http/protocol.cpp',
+  'http/server.cpp',
   'log/entry.cpp',
   'log/local_log.cpp',
   'log/log.cpp',
   'log/writer.cpp',
+  'metrics/metrics.cpp',
   'readings/cursor.cpp',
   'readings/feed.cpp',
   'readings/history.cpp',
@@ -41,6 +55,9 @@ daemon_sources = files(
   'support/text.cpp',
   'support/workers.cpp',
 )
+
+subdir('web')
+daemon_sources += [web_resource, web_paths_header]
 
 # Everything but main(), so that the tests can link it.
 daemon_library = static_library('suavity-daemon', daemon_sources, dependencies: daemon_deps)

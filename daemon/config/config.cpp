@@ -78,6 +78,34 @@ void read_nats(ConfigSection& section, NatsConfig& nats) {
   }
 }
 
+bool is_http_url(std::string_view text) {
+  return text.starts_with("http://") || text.starts_with("https://");
+}
+
+void read_http(ConfigSection& section, Config& config) {
+  config.http_hosts = split_list(section.text("http_hosts").value_or(""));
+  for (const std::string& host : config.http_hosts) {
+    if (host.find_first_of(":/*") == std::string::npos) continue;
+    section.fail("http_hosts", fmt::format("{} is not a plain host name", quote(host)));
+  }
+  config.http_origins = split_list(section.text("http_origins").value_or(""));
+  for (std::string& origin : config.http_origins) {
+    if (origin.ends_with('/')) origin.pop_back();
+    if (is_http_url(origin) && origin.find_first_of("/*", 8) == std::string::npos) continue;
+    section.fail(
+        "http_origins",
+        fmt::format("{} is not an origin such as https://scada.example:8443", quote(origin)));
+  }
+}
+
+WebhookConfig read_webhook(ConfigSection& section) {
+  WebhookConfig webhook{section.name(), section.text("url").value_or(""),
+                        section.text("token_file").value_or(""),
+                        section.text("tls_ca").value_or("")};
+  if (!is_http_url(webhook.url)) section.fail("url", "must start with http:// or https://");
+  return webhook;
+}
+
 std::filesystem::path default_data_dir() {
   const auto variable = [](const char* name) {
     const char* value = std::getenv(name);
@@ -136,6 +164,7 @@ Config parse_config(std::string_view text, const std::string& path) {
   ConfigSection& top = file.section("");
   read_address(top, "listen", config.listen);
   read_address(top, "http", config.http);
+  read_http(top, config);
   assign(config.data_dir, top.text("data_dir"));
   assign(config.insecure, top.boolean("insecure"));
   assign(config.tls.cert, top.text("tls_cert"));
@@ -149,6 +178,10 @@ Config parse_config(std::string_view text, const std::string& path) {
 
   read_store(file.section("store"), config.store);
   read_nats(file.section("nats"), config.nats);
+  for (ConfigSection* section : file.named_sections("webhook")) {
+    if (config.webhooks.size() == 32) section->fail("url", "there may be at most 32 webhooks");
+    config.webhooks.push_back(read_webhook(*section));
+  }
 
   file.refuse_unknown();
   return config;

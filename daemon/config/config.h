@@ -72,9 +72,22 @@ struct NatsConfig {
   std::string password_file;
 };
 
+struct WebhookConfig {
+  std::string name;
+  std::string url;
+  /// Holds a bearer token to send.
+  std::string token_file;
+  /// When set, it is trusted instead of the system's authorities.
+  std::string tls_ca;
+};
+
 struct Config {
   Address listen{"127.0.0.1", 7440};
   Address http{"127.0.0.1", 7441};
+  /// Further names by which browsers may reach the HTTP listener.
+  std::vector<std::string> http_hosts;
+  /// Other web sites whose pages may call it.
+  std::vector<std::string> http_origins;
   std::filesystem::path data_dir;
   /// Allows addresses other than loopback without TLS or tokens.
   bool insecure = false;
@@ -82,6 +95,7 @@ struct Config {
   StoreConfig store;
   LimitsConfig limits;
   NatsConfig nats;
+  std::vector<WebhookConfig> webhooks;
 
   /// Whoever may open this socket is an admin.
   [[nodiscard]] std::filesystem::path admin_socket() const {

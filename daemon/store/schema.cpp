@@ -99,6 +99,41 @@ CREATE TABLE tokens (
   hash BLOB NOT NULL,            -- SHA-256 of the secret
   token BLOB NOT NULL            -- a suavity.v1.Token without the secret
 ) WITHOUT ROWID;
+
+CREATE TABLE baselines (
+  source_id TEXT PRIMARY KEY,
+  baseline BLOB NOT NULL         -- a suavity.v1.Baseline
+);
+
+CREATE TABLE alert_rules (
+  rule_id TEXT PRIMARY KEY,
+  rule TEXT NOT NULL             -- a suavity.v1.AlertRule as JSON
+);
+INSERT INTO alert_rules VALUES
+  ('offline', '{"rule_id":"offline","offline":{},"hold":"60s"}'),
+  ('drift', '{"rule_id":"drift","threshold":{"quantity":"DRIFT","above":3,"hysteresis":1},'
+            || '"hold":"30s"}');
+
+CREATE TABLE alerts (
+  key INTEGER PRIMARY KEY AUTOINCREMENT,  -- its alert_id
+  source_id TEXT NOT NULL,
+  rule_id TEXT NOT NULL,
+  open INTEGER NOT NULL,
+  alert BLOB NOT NULL            -- a suavity.v1.Alert
+);
+CREATE INDEX alerts_by_source ON alerts (source_id);
+CREATE UNIQUE INDEX open_alerts ON alerts (source_id, rule_id) WHERE open;
+
+CREATE TABLE alert_events (
+  key INTEGER PRIMARY KEY,       -- counts up from 1
+  time_ns INTEGER NOT NULL,
+  event BLOB NOT NULL            -- a suavity.v1.AlertEvent
+);
+
+CREATE TABLE webhooks (
+  name TEXT PRIMARY KEY,
+  sent INTEGER NOT NULL          -- it needs no event up to this key
+) WITHOUT ROWID;
 )sql";
 
 constexpr const char* kMigrations[] = {kVersion1};

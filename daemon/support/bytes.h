@@ -55,6 +55,16 @@ inline void put_field(std::string& out, std::uint64_t number, std::string_view v
   put_string(out, value);
 }
 
+/// A protobuf message that the daemon itself serialised. Throws FormatError.
+template <typename Message>
+Message parse_stored(std::string_view bytes) {
+  Message message;
+  if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
+    throw FormatError("a record is not a valid " + message.GetTypeName());
+  }
+  return message;
+}
+
 /// Throws FormatError instead of reading past the end.
 class ByteReader {
  public:

@@ -1,6 +1,7 @@
 # Each name is NAME_fuzzer.cpp, with what it links and optional inputs in seeds/NAME/.
 fuzzers = {
   'spool': [publisher_dep],
+  'http_body': [daemon_dep],
   'times': [proto_dep],
   'wav_header': [cli_dep],
 }

@@ -1,0 +1,240 @@
+#include "daemon/alerts/alerts.h"
+
+#include <fmt/core.h>
+
+#include "daemon/alerts/rule.h"
+#include "daemon/alerts/service.h"
+#include "daemon/baselines/baselines.h"
+#include "daemon/modules.h"
+#include "daemon/support/bytes.h"
+#include "daemon/support/text.h"
+#include "proto/convert.h"
+
+namespace suavity::daemon {
+namespace {
+
+using namespace std::chrono_literals;
+using Event = v1::AlertEvent;
+
+constexpr std::int64_t kMaxRules = 200;
+/// Events, and resolved alerts.
+constexpr std::int64_t kKept = 100'000;
+constexpr std::size_t kMaxChangesPerEntry = 1000;
+
+std::vector<v1::Alert> alerts_in(Rows rows) {
+  std::vector<v1::Alert> alerts;
+  while (rows.next()) alerts.push_back(parse_stored<v1::Alert>(rows.bytes(0)));
+  return alerts;
+}
+
+std::vector<v1::Alert> open_alerts_of(Database& db, const std::string& source_id) {
+  return alerts_in(
+      db.query("SELECT alert FROM alerts WHERE open AND source_id = ? ORDER BY key", source_id));
+}
+
+std::vector<v1::Alert> open_alerts_by(Database& db, const std::string& rule_id) {
+  return alerts_in(
+      db.query("SELECT alert FROM alerts WHERE open AND rule_id = ? ORDER BY key", rule_id));
+}
+
+std::optional<v1::AlertRule> find_rule(Database& db, const std::string& rule_id) {
+  Rows row = db.query("SELECT rule FROM alert_rules WHERE rule_id = ?", rule_id);
+  return row.next() ? std::optional(stored_rule(row.bytes(0))) : std::nullopt;
+}
+
+/// Stores an alert's new state with the event that tells of it.
+void record(Transaction& transaction, Event::Kind kind, const v1::Alert& alert) {
+  Database& db = transaction.db;
+  db.execute("UPDATE alerts SET open = ?, alert = ? WHERE key = ?", !alert.has_resolve_time(),
+             Blob{alert.SerializeAsString()}, std::stoll(alert.alert_id()));
+  const std::int64_t key = db.integer("SELECT max(key) FROM alert_events").value_or(0) + 1;
+  Event event;
+  event.set_event_id(event_id(transaction.time_ns, key));
+  event.set_kind(kind);
+  set_ns(event.mutable_time(), transaction.time_ns);
+  *event.mutable_alert() = alert;
+  db.execute("INSERT INTO alert_events VALUES (?, ?, ?)", key, transaction.time_ns,
+             Blob{event.SerializeAsString()});
+  db.execute("DELETE FROM alert_events WHERE key <= ?", key - kKept);
+}
+
+/// A proposal may have been overtaken on its way through the log.
+bool still_applies(Database& db, const v1::Alert& alert) {
+  const auto rule = find_rule(db, alert.rule().rule_id());
+  return rule && without_filters(*rule).SerializeAsString() == alert.rule().SerializeAsString() &&
+         db.integer("SELECT 1 FROM sources WHERE source_id = ?", alert.source_id()) &&
+         (!is_drift_rule(*rule) ||
+          db.integer("SELECT 1 FROM baselines WHERE source_id = ?", alert.source_id()));
+}
+
+}  // namespace
+
+void add_monitoring(Context& context, std::vector<std::unique_ptr<Module>>& modules) {
+  auto alerts = std::make_unique<Alerts>(context);
+  modules.push_back(std::make_unique<Baselines>(
+      context, std::bind_front(&Alerts::on_baseline_changed, alerts.get())));
+  modules.push_back(std::move(alerts));
+}
+
+Alerts::Alerts(Context& context) : context_(context) {
+  for (const auto& [kind, apply] : {std::pair{"alerts.change", &Alerts::apply_changes},
+                                    {"alert.acknowledge", &Alerts::apply_acknowledgement},
+                                    {"alert_rule.set", &Alerts::apply_rule},
+                                    {"alert_rule.delete", &Alerts::apply_rule_deletion}}) {
+    context.writer.add_kind(kind, [this, apply = apply](auto& transaction, const auto& payload) {
+      const std::lock_guard lock(mutex_);
+      return (this->*apply)(transaction, payload);
+    });
+  }
+  add_alert_service(context);
+}
+
+void Alerts::load(Database& db) {
+  const std::lock_guard lock(mutex_);
+  evaluator_ = Evaluator(SteadyClock::now());
+  for (Rows row = db.query("SELECT rule FROM alert_rules"); row.next();) {
+    evaluator_.set_rule(stored_rule(row.bytes(0)));
+  }
+  for (const SourceView& source : context_.feed.sources()) {
+    evaluator_.add_source(parse_stored<v1::Reading>(source.latest->body),
+                          source.latest->receive_ns);
+  }
+  for (Rows row = db.query("SELECT source_id, rule_id FROM alerts WHERE open"); row.next();) {
+    evaluator_.set_open(std::string(row.bytes(0)), std::string(row.bytes(1)), true);
+  }
+}
+
+void Alerts::on_reading(Transaction& transaction, v1::Reading& reading) {
+  const std::lock_guard lock(mutex_);
+  evaluator_.observe(reading, transaction.time_ns, SteadyClock::now());
+}
+
+void Alerts::tick() {
+  const auto now = SteadyClock::now();
+  const bool deaf = !context_.log.ready() || !context_.log.problem().empty();
+  const bool slept = now - std::exchange(last_tick_, now) > 5s;
+  const bool proposing = !deaf && context_.log.leader() && now >= busy_until_.load();
+  std::vector<Event> events;
+  {
+    const std::lock_guard lock(mutex_);
+    if (deaf || slept) evaluator_.excuse_silence(now);
+    if (proposing) events = evaluator_.propose(now, kMaxChangesPerEntry);
+  }
+  std::string payload;
+  for (Event& event : events) {
+    const auto source = context_.feed.find(event.alert().source_id());
+    v1::Reading latest;
+    if (!source || !latest.ParseFromString(source->latest->body)) continue;
+    if (event.kind() == Event::RAISED) {
+      event.mutable_alert()->set_summary(summarise(event.alert(), latest));
+    }
+    const std::string bytes = event.SerializeAsString();
+    if (payload.size() + bytes.size() + 8 <= kMaxPayloadBytes) put_string(payload, bytes);
+  }
+  if (payload.empty()) return;
+  busy_until_ = now + 15s;
+  try {
+    context_.log.append({.kind = "alerts.change",
+                         .payload = std::move(payload),
+                         .done = [this](const Outcome&) { busy_until_ = SteadyClock::now(); }});
+  } catch (const Error&) {
+    // The log is full. The same will be proposed again.
+    busy_until_ = now;
+  }
+}
+
+std::string Alerts::apply_changes(Transaction& transaction, const std::string& payload) {
+  for (ByteReader reader(payload); !reader.done();) {
+    const auto event = parse_stored<Event>(reader.string());
+    const v1::Alert& alert = event.alert();
+    if (!still_applies(transaction.db, alert)) continue;
+    const auto open = alerts_in(transaction.db.query(
+        "SELECT alert FROM alerts WHERE open AND source_id = ? AND rule_id = ?", alert.source_id(),
+        alert.rule().rule_id()));
+    if (event.kind() == Event::RESOLVED) {
+      resolve(transaction, open, alert.rule().has_offline() ? "heard again" : "back to normal");
+    } else if (open.empty()) {
+      raise(transaction, alert);
+    }
+  }
+  return {};
+}
+
+void Alerts::raise(Transaction& transaction, v1::Alert alert) {
+  Database& db = transaction.db;
+  db.execute("INSERT INTO alerts (source_id, rule_id, open, alert) VALUES (?, ?, 1, x'')",
+             alert.source_id(), alert.rule().rule_id());
+  const std::int64_t key = db.last_row_id();
+  alert.set_alert_id(std::to_string(key));
+  set_ns(alert.mutable_create_time(), transaction.time_ns);
+  record(transaction, Event::RAISED, alert);
+  db.execute("DELETE FROM alerts WHERE key <= ? AND NOT open", key - kKept);
+  evaluator_.set_open(alert.source_id(), alert.rule().rule_id(), true);
+}
+
+void Alerts::resolve(Transaction& transaction, const std::vector<v1::Alert>& alerts,
+                     const char* why) {
+  for (v1::Alert alert : alerts) {
+    set_ns(alert.mutable_resolve_time(), transaction.time_ns);
+    alert.set_resolution(why);
+    record(transaction, Event::RESOLVED, alert);
+    evaluator_.set_open(alert.source_id(), alert.rule().rule_id(), false);
+  }
+}
+
+std::string Alerts::apply_acknowledgement(Transaction& transaction, const std::string& payload) {
+  const auto request = parse_request<v1::AcknowledgeAlertRequest>(payload);
+  auto found = alerts_in(transaction.db.query("SELECT alert FROM alerts WHERE key = ?",
+                                              parse_key(request.alert_id()).value_or(0)));
+  if (found.empty()) {
+    throw Error(Code::kNotFound, fmt::format("there is no alert {}", quote(request.alert_id())));
+  }
+  v1::Alert& alert = found[0];
+  if (!alert.has_acknowledge_time()) {
+    set_ns(alert.mutable_acknowledge_time(), transaction.time_ns);
+    alert.set_comment(request.comment());
+    record(transaction, Event::ACKNOWLEDGED, alert);
+  }
+  return alert.SerializeAsString();
+}
+
+std::string Alerts::apply_rule(Transaction& transaction, const std::string& payload) {
+  Database& db = transaction.db;
+  const auto rule = parse_request<v1::AlertRule>(payload);
+  const auto old = find_rule(db, rule.rule_id());
+  if (old && old->SerializeAsString() == rule.SerializeAsString()) return payload;
+  if (!old && db.integer("SELECT count(*) FROM alert_rules") >= kMaxRules) {
+    throw Error(Code::kResourceExhausted,
+                fmt::format("there are {} rules, which is the limit; delete one first", kMaxRules));
+  }
+  resolve(transaction, open_alerts_by(db, rule.rule_id()), "the rule was changed");
+  db.execute("REPLACE INTO alert_rules VALUES (?, ?)", rule.rule_id(), proto::to_json(rule));
+  evaluator_.set_rule(rule);
+  return payload;
+}
+
+std::string Alerts::apply_rule_deletion(Transaction& transaction, const std::string& rule_id) {
+  if (transaction.db.execute("DELETE FROM alert_rules WHERE rule_id = ?", rule_id) == 0) {
+    throw Error(Code::kNotFound, fmt::format("there is no rule {}", quote(rule_id)));
+  }
+  resolve(transaction, open_alerts_by(transaction.db, rule_id), "the rule was deleted");
+  evaluator_.remove_rule(rule_id);
+  return {};
+}
+
+void Alerts::on_baseline_changed(Transaction& transaction, const std::string& source_id) {
+  const std::lock_guard lock(mutex_);
+  auto alerts = open_alerts_of(transaction.db, source_id);
+  std::erase_if(alerts, [](const v1::Alert& alert) { return !is_drift_rule(alert.rule()); });
+  resolve(transaction, alerts, "the baseline was changed");
+  evaluator_.forget_drift(source_id);
+}
+
+void Alerts::on_source_deleted(Transaction& transaction, const std::string& source_id) {
+  const std::lock_guard lock(mutex_);
+  resolve(transaction, open_alerts_of(transaction.db, source_id), "the source was deleted");
+  transaction.db.execute("DELETE FROM alerts WHERE source_id = ?", source_id);
+  evaluator_.remove_source(source_id);
+}
+
+}  // namespace suavity::daemon

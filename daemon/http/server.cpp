@@ -1,0 +1,327 @@
+#include <fmt/core.h>
+#include <poll.h>
+#include <pthread.h>
+
+#include <future>
+#include <optional>
+#include <thread>
+#include <unordered_map>
+
+#include "daemon/http/bridge.h"
+#include "daemon/http/files.h"
+#include "daemon/http/guard.h"
+#include "daemon/metrics/metrics.h"
+#include "daemon/modules.h"
+#include "daemon/support/text.h"
+
+namespace suavity::daemon {
+namespace {
+
+constexpr std::size_t kMaxBodyBytes = 256 << 10;
+/// Beside those that stream, which max_watches bounds.
+constexpr std::size_t kMaxConnections = 1000;
+/// For a client to send a request, and again to take the response.
+constexpr std::chrono::seconds kClientTimeout{30};
+
+constexpr std::pair<const char*, const char*> kCommonHeaders[] = {
+    {"Cache-Control", "no-store"},
+    {"Content-Security-Policy",
+     "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"},
+    {"Referrer-Policy", "same-origin"},
+    {"Vary", "Origin"},
+    {"X-Content-Type-Options", "nosniff"},
+};
+
+constexpr std::pair<const char*, const char*> kPreflightHeaders[] = {
+    {"Access-Control-Allow-Methods", "GET, POST"},
+    {"Access-Control-Allow-Headers",
+     "Authorization, Content-Type, Connect-Protocol-Version, Connect-Timeout-Ms, Grpc-Timeout, "
+     "X-Grpc-Web, X-User-Agent"},
+    {"Access-Control-Max-Age", "600"},
+};
+
+void set_header(SoupServerMessage* message, const char* name, const char* value) {
+  soup_message_headers_replace(soup_server_message_get_response_headers(message), name, value);
+}
+
+void refuse_body(SoupServerMessage* message) {
+  respond(message, {Code::kResourceExhausted, "the request is larger than the limit of 256 KiB"},
+          SOUP_STATUS_REQUEST_ENTITY_TOO_LARGE);
+}
+
+/// One request and its response. libsoup begins one as soon as a connection is open or idle.
+struct Exchange {
+  Owned<GSocket> socket;
+  SteadyClock::time_point deadline = SteadyClock::now() + kClientTimeout;
+  std::string body{};
+  std::shared_ptr<Bridge> bridge{};
+
+  /// libsoup then meets the end of the connection, and cleans up in its own way.
+  void hang_up() const { g_socket_shutdown(socket.get(), TRUE, TRUE, nullptr); }
+
+  [[nodiscard]] bool client_has_gone() const {
+    pollfd status{g_socket_get_fd(socket.get()), POLLRDHUP, 0};
+    return poll(&status, 1, 0) > 0;
+  }
+};
+
+/// Lives on the HTTP thread.
+class Listener {
+ public:
+  Listener(Context& context, std::shared_ptr<Loop> loop)
+      : context_(context),
+        loop_(std::move(loop)),
+        server_(soup_server_new("server-header", "suavityd", nullptr)) {
+    set_up_tls(context.config.tls);
+    guard_.emplace(context.config, soup_server_get_tls_certificate(server_.get()));
+    g_signal_connect(server_.get(), "request-started", G_CALLBACK(on_started), this);
+    g_signal_connect(server_.get(), "request-finished", G_CALLBACK(on_ended), this);
+    g_signal_connect(server_.get(), "request-aborted", G_CALLBACK(on_ended), this);
+    soup_server_add_handler(server_.get(), nullptr, on_request, this, nullptr);
+  }
+  Listener(const Listener&) = delete;
+  Listener& operator=(const Listener&) = delete;
+
+  ~Listener() {
+    // Let the last words of the streams go out, and every exchange end by itself.
+    for (const auto& [message, exchange] : exchanges_) {
+      g_socket_shutdown(exchange.socket.get(), TRUE, FALSE, nullptr);
+    }
+    const auto limit = SteadyClock::now() + std::chrono::seconds(1);
+    while (SteadyClock::now() < limit && g_main_context_iteration(loop_->context(), FALSE)) {
+    }
+    soup_server_disconnect(server_.get());
+    while (g_main_context_iteration(loop_->context(), FALSE)) {
+    }
+    for (const auto& [message, exchange] : exchanges_) {
+      if (exchange.bridge) exchange.bridge->detach();
+    }
+  }
+
+  /// Returns the address with its real port.
+  Address listen(Address address) {
+    const Owned<GSocketConnectable> name(g_network_address_new(address.host.c_str(), address.port));
+    const Owned<GSocketAddressEnumerator> choices(g_socket_connectable_enumerate(name.get()));
+    Failure failure;
+    std::string problem;
+    // A name such as localhost may stand for several addresses.
+    while (const Owned<GSocketAddress> choice{
+        g_socket_address_enumerator_next(choices.get(), nullptr, failure.out())}) {
+      if (!bind(choice.get(), address.port, failure)) problem = failure.message();
+    }
+    if (!listening_) {
+      throw ConfigError(fmt::format("cannot listen for HTTP on {} ({}); choose another --http",
+                                    address.to_string(),
+                                    problem.empty() ? failure.message() : problem));
+    }
+    return address;
+  }
+
+  /// libsoup has no time limits, and does not watch a connection while its response waits.
+  void sweep() {
+    const auto now = SteadyClock::now();
+    for (auto& [message, exchange] : exchanges_) {
+      if (exchange.bridge && exchange.bridge->in_call()) {
+        exchange.deadline = now + kClientTimeout;
+        if (exchange.bridge->streams() && exchange.client_has_gone()) exchange.bridge->cancel();
+      } else if (now > exchange.deadline) {
+        exchange.hang_up();
+      }
+    }
+  }
+
+ private:
+  void set_up_tls(const TlsConfig& tls) {
+    if (tls.cert.empty()) return;
+    Failure failure;
+    const Owned<GTlsCertificate> certificate(
+        g_tls_certificate_new_from_files(tls.cert.c_str(), tls.key.c_str(), failure.out()));
+    if (!certificate) {
+      throw ConfigError(
+          fmt::format("cannot use {} and {} for HTTPS: {}", tls.cert, tls.key, failure.message()));
+    }
+    soup_server_set_tls_certificate(server_.get(), certificate.get());
+    if (tls.client_ca.empty()) return;
+    const Owned<GTlsDatabase> authorities(
+        g_tls_file_database_new(std::filesystem::absolute(tls.client_ca).c_str(), failure.out()));
+    if (!authorities) {
+      throw ConfigError(
+          fmt::format("cannot use {} for HTTPS: {}", tls.client_ca, failure.message()));
+    }
+    soup_server_set_tls_database(server_.get(), authorities.get());
+    soup_server_set_tls_auth_mode(server_.get(), G_TLS_AUTHENTICATION_REQUIRED);
+  }
+
+  /// With a socket of our own, since libsoup's would keep IPv4 out of [::] and has a short queue.
+  bool bind(GSocketAddress* choice, int& port, Failure& failure) {
+    const Owned<GSocketAddress> address(g_inet_socket_address_new(
+        g_inet_socket_address_get_address(G_INET_SOCKET_ADDRESS(choice)), port));
+    const Owned<GSocket> socket(g_socket_new(g_socket_address_get_family(choice),
+                                             G_SOCKET_TYPE_STREAM, G_SOCKET_PROTOCOL_TCP,
+                                             failure.out()));
+    if (!socket) return false;
+    g_socket_set_listen_backlog(socket.get(), kMaxConnections);
+    const auto options = soup_server_get_tls_certificate(server_.get()) != nullptr
+                             ? SOUP_SERVER_LISTEN_HTTPS
+                             : SoupServerListenOptions{};
+    if (!g_socket_bind(socket.get(), address.get(), TRUE, failure.out()) ||
+        !g_socket_listen(socket.get(), failure.out()) ||
+        !soup_server_listen_socket(server_.get(), socket.get(), options, failure.out())) {
+      return false;
+    }
+    const Owned<GSocketAddress> bound(g_socket_get_local_address(socket.get(), nullptr));
+    port = g_inet_socket_address_get_port(G_INET_SOCKET_ADDRESS(bound.get()));
+    listening_ = true;
+    return true;
+  }
+
+  static void on_started(SoupServer*, SoupServerMessage* message, Listener* self) {
+    GSocket* socket = soup_server_message_get_socket(message);
+    const Exchange& exchange =
+        self->exchanges_[message] = {Owned<GSocket>(G_SOCKET(g_object_ref(socket)))};
+    if (self->exchanges_.size() > kMaxConnections + self->context_.api.watch_count()) {
+      exchange.hang_up();
+    }
+    soup_message_body_set_accumulate(soup_server_message_get_request_body(message), FALSE);
+    g_signal_connect(message, "accept-certificate", G_CALLBACK(on_certificate), nullptr);
+    g_signal_connect(message, "got-headers", G_CALLBACK(on_headers), self);
+    g_signal_connect(message, "got-chunk", G_CALLBACK(on_chunk), self);
+    g_signal_connect(message, "wrote-chunk", G_CALLBACK(on_wrote_chunk), self);
+  }
+
+  static void on_ended(SoupServer*, SoupServerMessage* message, Listener* self) {
+    g_signal_handlers_disconnect_by_data(message, self);
+    const auto node = self->exchanges_.extract(message);
+    if (node && node.mapped().bridge) node.mapped().bridge->detach();
+  }
+
+  static gboolean on_certificate(SoupServerMessage*, GTlsCertificate*, GTlsCertificateFlags errors,
+                                 gpointer) {
+    return errors == 0;
+  }
+
+  // A status that is set here or in on_chunk() keeps libsoup from calling on_request().
+  static void on_headers(SoupServerMessage* message, Listener* self) {
+    for (const auto& [name, value] : kCommonHeaders) set_header(message, name, value);
+    try {
+      const std::string origin(header(message, "Origin"));
+      self->guard_->check_host(header(message, "Host"));
+      if (self->guard_->check_origin(origin, header(message, "Host"))) {
+        set_header(message, "Access-Control-Allow-Origin", origin.c_str());
+      }
+    } catch (const Error& error) {
+      respond(message, error.status());
+      return;
+    }
+    if (soup_message_headers_get_content_length(soup_server_message_get_request_headers(message)) >
+        static_cast<goffset>(kMaxBodyBytes)) {
+      refuse_body(message);
+    }
+  }
+
+  static void on_chunk(SoupServerMessage* message, GBytes* chunk, Listener* self) {
+    if (soup_server_message_get_status(message) >= SOUP_STATUS_OK) return;
+    std::string& body = self->exchanges_[message].body;
+    gsize size = 0;
+    const auto* data = static_cast<const char*>(g_bytes_get_data(chunk, &size));
+    if (body.append(data, size).size() > kMaxBodyBytes) refuse_body(message);
+  }
+
+  static void on_wrote_chunk(SoupServerMessage* message, guint, Listener* self) {
+    if (const auto& bridge = self->exchanges_[message].bridge) bridge->wrote_chunk();
+  }
+
+  static void on_request(SoupServer*, SoupServerMessage* message, const char* path, GHashTable*,
+                         gpointer self) {
+    try {
+      static_cast<Listener*>(self)->route(message, path);
+    } catch (const Error& error) {
+      respond(message, error.status());
+    } catch (const std::exception& error) {
+      respond(message, {Code::kInternal, error.what()});
+    }
+  }
+
+  void route(SoupServerMessage* message, std::string_view path) {
+    Exchange& exchange = exchanges_[message];
+    exchange.deadline = SteadyClock::now() + kClientTimeout;
+    const std::string_view method = soup_server_message_get_method(message);
+    const bool is_call = path.starts_with("/suavity.");
+    if (method == "OPTIONS") {
+      for (const auto& [name, value] : kPreflightHeaders) set_header(message, name, value);
+      soup_server_message_set_status(message, SOUP_STATUS_NO_CONTENT, nullptr);
+    } else if (is_call ? method != "POST" : method != "GET" && method != "HEAD") {
+      set_header(message, "Allow", is_call ? "POST" : "GET, HEAD");
+      respond(message,
+              {Code::kUnimplemented,
+               fmt::format("use {} for {}", is_call ? "POST" : "GET", quote(path))},
+              SOUP_STATUS_METHOD_NOT_ALLOWED);
+    } else if (is_call) {
+      exchange.bridge = std::make_shared<Bridge>(loop_, message);
+      exchange.bridge->start(context_.api, path, std::move(exchange.body));
+    } else if (path == "/metrics") {
+      context_.api.authorise({std::string(header(message, "Authorization"))}, Role::kRead);
+      respond(message, SOUP_STATUS_OK, "text/plain; version=0.0.4; charset=utf-8",
+              render_metrics(context_));
+    } else {
+      serve_file(message, path);
+    }
+  }
+
+  Context& context_;
+  const std::shared_ptr<Loop> loop_;
+  std::unordered_map<SoupServerMessage*, Exchange> exchanges_;
+  const Owned<SoupServer> server_;
+  std::optional<Guard> guard_;
+  bool listening_ = false;
+};
+
+class HttpServer final : public Module {
+ public:
+  explicit HttpServer(Context& context) : context_(context) {}
+  ~HttpServer() override { HttpServer::stop(); }
+
+  void start() override {
+    std::promise<Address> listening;
+    std::future<Address> address = listening.get_future();
+    thread_ = std::thread(&HttpServer::run, this, std::move(listening));
+    pthread_setname_np(thread_.native_handle(), "http");
+    context_.announcements.push_back("http on " + address.get().to_string());
+  }
+
+  void tick() override {
+    loop_->post([this] { listener_->sweep(); });
+  }
+
+  void stop() override {
+    loop_->quit();
+    if (thread_.joinable()) thread_.join();
+  }
+
+ private:
+  void run(std::promise<Address> listening) {
+    g_main_context_push_thread_default(loop_->context());
+    try {
+      listening.set_value(listener_.emplace(context_, loop_).listen(context_.config.http));
+    } catch (...) {
+      listener_.reset();
+      listening.set_exception(std::current_exception());
+    }
+    if (listener_) loop_->run();
+    listener_.reset();
+    g_main_context_pop_thread_default(loop_->context());
+  }
+
+  Context& context_;
+  const std::shared_ptr<Loop> loop_ = std::make_shared<Loop>();
+  std::optional<Listener> listener_;
+  std::thread thread_;
+};
+
+}  // namespace
+
+std::unique_ptr<Module> make_http_server(Context& context) {
+  return std::make_unique<HttpServer>(context);
+}
+
+}  // namespace suavity::daemon
