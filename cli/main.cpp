@@ -10,6 +10,8 @@ void add_commands(Command program) {
   add_sources(program);
   add_watch(program);
   add_history(program);
+  add_baseline(program);
+  add_alerts(program);
   program.footer("Exit status: 0 on success, 1 on failure, 2 on wrong usage.");
 }
 

@@ -4,6 +4,7 @@
 
 #include <utility>
 
+#include "proto/baseline.h"
 #include "proto/convert.h"
 #include "proto/times.h"
 
@@ -120,7 +121,9 @@ void ReadingPrinter::add(Table::Row first_cells, const v1::Reading& reading) {
   } else if (format_.csv) {
     lines_ += csv_line(reading, [](const auto& field) { return field.second; });
   } else {
-    table_.add(table_row(std::move(first_cells), reading), reading.no_signal_reason());
+    const bool changed = reading.drift() > kDriftThreshold;
+    table_.add(table_row(std::move(first_cells), reading),
+               changed ? proto::describe(reading.drift_changes()) : reading.no_signal_reason());
   }
 }
 

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "cli/analyse_file.h"
+#include "cli/baseline_file.h"
 #include "cli/batch.h"
 #include "cli/commands/commands.h"
 #include "cli/output.h"
@@ -28,6 +29,8 @@ struct Options {
   ReadingFormat format;
   bool each = false;
   std::string report;
+  std::string baseline_file;
+  std::optional<Baseline> baseline;
   std::string source_id;
   std::optional<proto::Time> start_time;
   int jobs = available_cores();
@@ -40,6 +43,7 @@ v1::Reading message_for(const std::string& file, const Reading& reading, const O
     *message.mutable_time() = proto::to_message(*options.start_time + reading.stream_time);
     message.set_clock(v1::Reading::START_TIME);
   }
+  if (options.baseline) proto::set_drift(message, *options.baseline);
   return message;
 }
 
@@ -50,7 +54,8 @@ ReadingPrinter make_printer(const Options& options) {
   }
   std::vector<Table::Column> columns = {{"FILE", Table::Align::kLeft, width}};
   if (options.each) columns.push_back({"SECONDS", Table::Align::kRight, 8});
-  return {options.format, columns, ReadingPrinter::Drift::kHidden};
+  using Shown = ReadingPrinter::Drift;
+  return {options.format, columns, options.baseline ? Shown::kShown : Shown::kHidden};
 }
 
 void check_report(const Options& options) {
@@ -141,6 +146,8 @@ void add_analyze(Command program) {
       .required();
   add_format_options(command, options.format);
   command.flag("--each", options.each, "A reading for each interval, not one for the whole file");
+  command.option("--baseline", "FILE", options.baseline_file,
+                 "Measure drift from this baseline, made by \"suavity baseline learn\"");
   command.option("--report", "FILE.html", options.report,
                  "Also write a page that shows each cycle, and what would improve it");
   command.option("--source-id", "NAME", options.source_id,
@@ -161,6 +168,9 @@ void add_analyze(Command program) {
     if (!options.report.empty()) {
       check_report(options);
       options.analysis.settings.keep_spectra = true;
+    }
+    if (!options.baseline_file.empty()) {
+      options.baseline = proto::from_message(read_baseline_file(options.baseline_file));
     }
     return Analysis(options).run();
   });

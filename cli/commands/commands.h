@@ -5,7 +5,9 @@
 namespace suavity::cli {
 
 // Each adds one subcommand to the program, and has a file of that name in this folder.
+void add_alerts(Command program);
 void add_analyze(Command program);
+void add_baseline(Command program);
 void add_history(Command program);
 void add_sources(Command program);
 void add_watch(Command program);
