@@ -29,8 +29,8 @@ std::optional<WavHeader> inspect(const std::string& path) {
   return read_wav_header(file);
 }
 
-std::string truncation(double seconds, double stated_seconds) {
-  return fmt::format("truncated: it holds {:.4g} s of the {:.4g} s that its header states", seconds,
+std::string shortfall(double seconds, double stated_seconds) {
+  return fmt::format("it holds {:.4g} s of the {:.4g} s that its header states", seconds,
                      stated_seconds);
 }
 
@@ -39,8 +39,8 @@ std::optional<std::string> truncation(const WavHeader& wav) {
   const double bytes_per_second = wav.coding == WavHeader::Coding::kOther
                                       ? wav.bytes_per_second
                                       : 1.0 * wav.sample_rate_hz * wav.frame_bytes;
-  return truncation(static_cast<double>(wav.data_bytes) / bytes_per_second,
-                    static_cast<double>(*wav.stated_bytes) / bytes_per_second);
+  return "truncated: " + shortfall(static_cast<double>(wav.data_bytes) / bytes_per_second,
+                                   static_cast<double>(*wav.stated_bytes) / bytes_per_second);
 }
 
 }  // namespace
@@ -60,7 +60,9 @@ std::vector<std::string> decode_file(const std::string& path,
 
   // Encoders pad and trim, and some lengths are estimates.
   const bool ends_early = playback.stated_seconds > playback.seconds * 1.05 + 0.2;
-  if (!wav && ends_early) fault = truncation(playback.seconds, playback.stated_seconds);
+  if (!wav && ends_early) {
+    fault = "truncated or damaged: " + shortfall(playback.seconds, playback.stated_seconds);
+  }
   if (!fault && playback.error) {
     fault =
         fmt::format("only the first {:.4g} s could be read: {}", playback.seconds, *playback.error);

@@ -185,7 +185,7 @@ def test_a_truncated_file_is_analysed_as_far_as_it_goes(good, name, encoder):
     os.truncate(cut, cut.stat().st_size * 3 // 4)
     reading, messages = analyze(cut)
     assert_is_the_machine(reading)
-    assert re.search(rf"{name}: truncated: it holds [23][.\d]* s of the 4 s", messages)
+    assert re.search(rf"{name}: truncated.*: it holds [23][.\d]* s of the 4 s", messages)
 
 
 def test_an_m4a_without_its_index_is_called_truncated(good):
