@@ -120,9 +120,8 @@ text.inverse { fill: var(--card); font-size: 11px; font-weight: 700 }
   .card { padding: 1rem 0 0; border-width: 1px 0 0; border-radius: 0 }
   .files, .file { display: block }
   .file { border-top-width: 3px }
-  .file + .file { break-before: page }
-  h3 { break-after: avoid }
-  figure, footer, tr, .chord, .advice, .scores { break-inside: avoid }
+  h3, .file > header { break-after: avoid }
+  figure, header, footer, tr, .chord, .advice, .scores { break-inside: avoid }
 }
 )css";
 
