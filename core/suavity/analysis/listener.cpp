@@ -42,7 +42,7 @@ Listener::Listener(const Settings& settings, double bandwidth_hz)
     : settings_(settings),
       range_(search_range(settings)),
       sound_(range_.longest, bandwidth_hz),
-      finder_(range_, sound_.envelopes(), sound_.spectra()),
+      finder_(range_, sound_),
       transcriber_(settings, sound_),
       timbre_(sound_.spectra().bins()),
       window_(settings.window_cycles),
@@ -69,7 +69,7 @@ void Listener::hear(const Intake::Block& block) {
   }
   if (const auto period = finder_.period();
       period && silent_for > std::max(kShortestStop, *period)) {
-    finder_.restart(now);
+    finder_.restart();
   }
   if (new_frame) timbre_.add(sound_.spectra().frame(0));
   find_cycles(false);
@@ -83,13 +83,13 @@ void Listener::finish() {
 void Listener::restart() {
   sound_since_ = sound_.now();
   has_locked_ = false;
-  finder_.restart(sound_since_);
+  finder_.restart();
   sound_.restart();
   timbre_.restart();
 }
 
 void Listener::find_cycles(bool ending) {
-  const CycleFinder::Found found = finder_.update(sound_.now(), ending);
+  const CycleFinder::Found found = finder_.update(ending);
   if (found.new_lock) {
     has_locked_ = true;
     window_.clear();

@@ -8,26 +8,29 @@
 namespace suavity {
 namespace {
 
-constexpr double kShortestPause = 2 * Spectra::kHop;
+constexpr double kShortestPause = 2 * Spectra::kHop - RecentSound::kLongestBlock / 2.0;
 constexpr double kLongestPause = samples_in(4);
-/// An envelope must swing this much to count for more than a steady tone that it sounds with.
-constexpr double kDepthBesideToneDb = 2;
+/// An envelope must swing this much to count for more than the lines that it sounds with.
+constexpr double kDepthBesideLinesDb = 2;
+/// With this much doubt a lock no longer stands in the way of a search.
+constexpr double kTrouble = 0.4;
 
 bool about_equal(double a, double b, double tolerance) { return std::abs(a / b - 1) < tolerance; }
 
 }  // namespace
 
-CycleFinder::CycleFinder(PeriodRange range, const Envelopes& envelopes, const Spectra& spectra)
+CycleFinder::CycleFinder(PeriodRange range, RecentSound& sound)
     : range_(range),
-      envelopes_(envelopes),
-      spectra_(spectra),
-      envelope_search_(range),
-      tone_search_(range, spectra.bins()) {
+      sound_(sound),
+      envelope_search_(range, sound.envelopes()),
+      spectrum_(sound.spectra().bins()) {
+  if (ShaftMeter::suits(range)) shaft_.emplace(range, sound);
   cycles_.reserve(512);
 }
 
-CycleFinder::Found CycleFinder::update(double now, bool ending) {
+CycleFinder::Found CycleFinder::update(bool ending) {
   cycles_.clear();
+  if (shaft_) shaft_->update();
   if (follower_ != nullptr) {
     follower_->advance(ending, cycles_);
     const double period = follower_->period();
@@ -37,15 +40,15 @@ CycleFinder::Found CycleFinder::update(double now, bool ending) {
       release();
     }
   }
-  if (!ending && now - last_search_ < search_pause(now)) return {cycles_, false};
+  if (!ending && sound_.now() - last_search_ < search_pause()) return {cycles_, false};
 
-  last_search_ = now;
-  const std::optional<Candidate> candidate = search();
+  last_search_ = sound_.now();
+  const std::optional<Candidate> candidate = search(ending);
   if (!candidate) rival_period_ = 0;
-  if (!candidate || !displaces_lock(*candidate, now) || !lock_on(*candidate, ending)) {
+  if (!candidate || !displaces_lock(*candidate) || !lock_on(*candidate, ending)) {
     return {cycles_, false};
   }
-  locked_at_ = now;
+  locked_at_ = sound_.now();
   rival_period_ = 0;
   return {cycles_, true};
 }
@@ -56,64 +59,67 @@ std::optional<double> CycleFinder::period() const {
 }
 
 void CycleFinder::release() {
-  if (tone_follower_ && follower_ == &*tone_follower_) last_tone_period_ = follower_->period();
+  if (std::holds_alternative<ToneFollower>(lock_)) last_tone_period_ = follower_->period();
+  lock_ = std::monostate{};
   follower_ = nullptr;
 }
 
-void CycleFinder::restart(double now) {
+void CycleFinder::restart() {
   release();
-  begin_ = now;
-  last_search_ = now;
+  if (shaft_) shaft_->restart();
+  begin_ = last_search_ = sound_.now();
 }
 
 /// A young lock may be on a firing interval or a ringing note of a cycle that is yet to show.
-double CycleFinder::search_pause(double now) const {
-  if (follower_ == nullptr || follower_->doubt() > 0.4) return kShortestPause;
-  return std::clamp((now - locked_at_) / 6, kShortestPause, kLongestPause);
+double CycleFinder::search_pause() const {
+  if (follower_ == nullptr || follower_->doubt() > kTrouble) return kShortestPause;
+  return std::clamp((sound_.now() - locked_at_) / 6, kShortestPause, kLongestPause);
 }
 
-std::optional<CycleFinder::Candidate> CycleFinder::search() {
-  const std::optional<Repetition> repetition = envelope_search_.find(envelopes_, begin_);
+std::optional<CycleFinder::Candidate> CycleFinder::search(bool ending) {
+  const std::optional<Repetition> repetition = envelope_search_.find(begin_, ending);
   std::optional<Candidate> knocks;
-  if (repetition) knocks = Candidate{repetition->period, repetition, std::nullopt};
+  if (repetition) knocks = Candidate{repetition->period, *repetition};
+  const bool deep = repetition && repetition->depth_db > kDepthBesideLinesDb;
 
-  if (range_.narrow()) {
-    // A bearing's fault knocks out of step with the shaft, so the shaft's harmonics know better.
-    if (const auto shaft = tone_search_.find_shaft(spectra_)) {
-      const bool agreed = knocks && about_equal(knocks->period, shaft->period(), 0.01) &&
-                          repetition->depth_db > kDepthBesideToneDb &&
-                          repetition->correlation > 0.6;
-      return agreed ? knocks : Candidate{shaft->period(), std::nullopt, shaft};
-    }
+  // A bearing's fault knocks faster than the shaft and out of step with it.
+  if (shaft_ && shaft_->period()) {
+    const bool plain =
+        deep && repetition->correlation > 0.6 &&
+        (!repetition->is_multiple || about_equal(knocks->period, *shaft_->period(), 0.01));
+    return plain ? knocks : Candidate{*shaft_->period(), Shaft{}};
   }
-  const std::optional<HarmonicSeries> series = tone_search_.find_tone(spectra_);
+  const std::optional<HarmonicSeries> series = find_tone(sound_.spectra(), range_, spectrum_);
   const std::optional<Candidate> tone = series ? from_series(*series) : std::nullopt;
   if (!tone || !knocks) return tone ? tone : knocks;
   const bool is_ripple = repetition->is_multiple || knocks->period < 0.9 * series->period();
-  return is_ripple || repetition->depth_db < kDepthBesideToneDb ? tone : knocks;
+  return deep && !is_ripple ? knocks : tone;
 }
 
 std::optional<CycleFinder::Candidate> CycleFinder::from_series(const HarmonicSeries& series) const {
   const double wave = series.period();
   const double as_before = wave * std::round(last_tone_period_ / wave);
   if (last_tone_period_ > 0 && about_equal(as_before, last_tone_period_, 0.03)) {
-    return Candidate{as_before, std::nullopt, series};
+    return Candidate{as_before, series};
   }
   const double nameplate = 2 / (1 / range_.shortest + 1 / range_.longest);
   const double period =
       wave * (range_.narrow() ? std::round(nameplate / wave) : range_.multiple(wave));
   if (!range_.contains(period)) return std::nullopt;
-  return Candidate{period, std::nullopt, series};
+  return Candidate{period, series};
 }
 
-bool CycleFinder::displaces_lock(const Candidate& candidate, double now) {
+bool CycleFinder::displaces_lock(const Candidate& candidate) {
   if (follower_ == nullptr) return true;
+  const double now = sound_.now();
   const double period = follower_->period();
-  const bool on_tone = tone_follower_ && follower_ == &*tone_follower_;
-  const bool in_trouble = follower_->doubt() > 0.4;
-  const bool same = on_tone ? candidate.series || about_equal(candidate.period, period, 0.03)
-                            : about_equal(candidate.period, period, 0.12);
-  if (same) {
+  const bool knocks = std::holds_alternative<Repetition>(candidate.sign);
+  const bool shaft = std::holds_alternative<Shaft>(candidate.sign);
+  // A search looks back over several cycles, so it lags a machine that is changing speed.
+  const double lag =
+      std::holds_alternative<EnvelopeFollower>(lock_) ? 0.12 + 0.15 * seconds_in(period) : 0.03;
+  const bool same_tone = !knocks && !shaft && std::holds_alternative<ToneFollower>(lock_);
+  if (same_tone || about_equal(candidate.period, period, shaft ? 0.012 : lag)) {
     rival_period_ = 0;
     return false;
   }
@@ -121,27 +127,32 @@ bool CycleFinder::displaces_lock(const Candidate& candidate, double now) {
   rival_period_ = candidate.period;
 
   // A longer cycle could not have shown itself before a few of it had passed.
-  const bool longer = candidate.period > period && candidate.repetition;
+  const bool longer = knocks && candidate.period > period;
   if (longer && now - locked_at_ < 6 * candidate.period) return true;
-  const double standing = in_trouble ? kShortestPause : samples_in(longer ? 4 : 10);
+  const double standing =
+      shaft || follower_->doubt() > kTrouble ? kShortestPause : samples_in(longer ? 4 : 10);
   return now - rival_since_ >= std::max(standing, 2 * candidate.period);
 }
 
 /// Leaves the present lock as it is unless the new one holds.
 bool CycleFinder::lock_on(const Candidate& candidate, bool ending) {
   const auto old_cycles = std::ssize(cycles_);
-  if (candidate.series) {
-    ToneFollower trial(spectra_);
-    const double waves = std::round(candidate.period / candidate.series->period());
-    if (!trial.start(*candidate.series, waves, cycles_)) return false;
-    follower_ = &tone_follower_.emplace(trial);
-  } else {
-    EnvelopeFollower trial(envelopes_);
-    if (!trial.start(*candidate.repetition, ending, cycles_)) return false;
-    follower_ = &envelope_follower_.emplace(trial);
+  const auto adopt = [&]<typename Kind>(const Kind& follower) {
+    follower_ = &lock_.emplace<Kind>(follower);
+    cycles_.erase(cycles_.begin(), cycles_.begin() + old_cycles);
+    return true;
+  };
+  if (const auto* repetition = std::get_if<Repetition>(&candidate.sign)) {
+    EnvelopeFollower trial(sound_.envelopes());
+    return trial.start(*repetition, ending, cycles_) && adopt(trial);
   }
-  cycles_.erase(cycles_.begin(), cycles_.begin() + old_cycles);
-  return true;
+  if (sound_.spectra().count() < SteadyFollower::kFrames) return false;
+  if (const auto* series = std::get_if<HarmonicSeries>(&candidate.sign)) {
+    ToneFollower trial(sound_.spectra(), *series, std::round(candidate.period / series->period()));
+    return trial.start(cycles_) && adopt(trial);
+  }
+  ShaftFollower trial(sound_.spectra(), *shaft_);
+  return trial.start(cycles_) && adopt(trial);
 }
 
 }  // namespace suavity

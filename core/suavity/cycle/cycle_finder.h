@@ -1,22 +1,23 @@
 #pragma once
 
-#include <cstdint>
 #include <optional>
 #include <span>
+#include <variant>
 #include <vector>
 
 #include "suavity/cycle/envelope_follower.h"
 #include "suavity/cycle/envelope_search.h"
 #include "suavity/cycle/period_range.h"
+#include "suavity/cycle/shaft.h"
 #include "suavity/cycle/tone_follower.h"
-#include "suavity/cycle/tone_search.h"
+#include "suavity/signal/recent_sound.h"
 
 namespace suavity {
 
 /// Stage 1 of the method: decides what the machine's cycle is, holds on to it, and lets it go.
 class CycleFinder {
  public:
-  CycleFinder(PeriodRange range, const Envelopes& envelopes, const Spectra& spectra);
+  CycleFinder(PeriodRange range, RecentSound& sound);
   CycleFinder(const CycleFinder&) = delete;
   CycleFinder& operator=(const CycleFinder&) = delete;
 
@@ -26,36 +27,36 @@ class CycleFinder {
     /// They are the first of a new lock, and reach back into the sound that led to it.
     bool new_lock = false;
   };
-  /// Looks at the sound up to `now`. `ending` says that no more will come.
-  Found update(double now, bool ending);
+  /// Looks at the latest sound. `ending` says that no more will come.
+  Found update(bool ending);
 
   /// The period being followed, if any.
   std::optional<double> period() const;
-  void release();
-  /// Releases, and looks at no sound from before `now` again.
-  void restart(double now);
+  /// Lets go, and looks at none of the sound so far again.
+  void restart();
 
  private:
-  /// A period and the way to follow it: `series` if there is one, else `repetition`.
+  struct Shaft {};
+  /// A period, and what shows it.
   struct Candidate {
     double period = 0;
-    std::optional<Repetition> repetition;
-    std::optional<HarmonicSeries> series;
+    std::variant<Repetition, HarmonicSeries, Shaft> sign;
   };
 
-  std::optional<Candidate> search();
+  std::optional<Candidate> search(bool ending);
   std::optional<Candidate> from_series(const HarmonicSeries& series) const;
-  bool displaces_lock(const Candidate& candidate, double now);
+  bool displaces_lock(const Candidate& candidate);
   bool lock_on(const Candidate& candidate, bool ending);
-  double search_pause(double now) const;
+  void release();
+  double search_pause() const;
 
   PeriodRange range_;
-  const Envelopes& envelopes_;
-  const Spectra& spectra_;
+  const RecentSound& sound_;
   EnvelopeSearch envelope_search_;
-  ToneSearch tone_search_;
-  std::optional<EnvelopeFollower> envelope_follower_;
-  std::optional<ToneFollower> tone_follower_;
+  std::optional<ShaftMeter> shaft_;
+  std::vector<float> spectrum_;
+  /// Held in place, since a machine may be found and lost many times.
+  std::variant<std::monostate, EnvelopeFollower, ToneFollower, ShaftFollower> lock_;
   Follower* follower_ = nullptr;
   std::vector<CycleSpan> cycles_;
 

@@ -123,13 +123,15 @@ double EnvelopeFollower::doubt() const {
 /// either end of the sound, the period is taken from the side that there is.
 void EnvelopeFollower::observe(double mark, double period_before, Pattern& pattern) const {
   const double step = period_ / kBins;
-  const double room_after = (envelopes_.end(step) - mark) / step;
-  const double room_before = (mark - since_) / step;
-  const int after = static_cast<int>(std::clamp(
-      std::min(room_after, std::max(kBins / 2.0, kBins - room_before)), 0.0, 1.0 * kBins));
-  envelopes_.sample(mark, step, std::span(pattern).first(after));
-  envelopes_.sample(mark - (kBins - after) * period_before / kBins, period_before / kBins,
-                    std::span(pattern).subspan(after));
+  const double earliest = std::ceil((since_ - mark) / step + 1);
+  const double latest = std::floor((envelopes_.end(step) - mark) / step) - kBins;
+  const int first = static_cast<int>(
+      std::clamp(std::min(std::max(-kBins / 2.0, earliest), latest), -1.5 * kBins, 0.5 * kBins));
+  const int before = std::clamp(-first, 0, kBins);
+  const double step_before = period_before / kBins;
+  envelopes_.sample(mark + first * step_before, step_before, std::span(pattern).first(before));
+  envelopes_.sample(mark + std::max(first, 0) * step, step, std::span(pattern).subspan(before));
+  std::ranges::rotate(pattern, pattern.begin() + (2 * kBins - first) % kBins);
   compress(pattern);
   const Lanes level = mean(pattern);
   for (Lanes& bin : pattern) bin = bin - level;

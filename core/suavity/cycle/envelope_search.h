@@ -1,11 +1,9 @@
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <optional>
-#include <span>
-#include <vector>
 
+#include "suavity/cycle/autocorrelation.h"
 #include "suavity/cycle/period_range.h"
 #include "suavity/signal/envelopes.h"
 
@@ -24,45 +22,23 @@ struct Repetition {
   bool is_multiple = false;
 };
 
-/// Looks for a persistent period in the band envelopes, by their autocorrelation at each level.
+/// Looks for a persistent period in the band envelopes, an octave of periods at each level.
 class EnvelopeSearch {
  public:
-  /// Each level is searched for periods of about half this many frames to this many.
-  static constexpr std::size_t kLongestLag = 64;
-
-  explicit EnvelopeSearch(PeriodRange range);
+  EnvelopeSearch(PeriodRange range, const Envelopes& envelopes);
 
   /// The true cycle of the sound since `begin`: the longest period that says more than its
-  /// fractions do, so a firing interval gives way to the revolution.
-  std::optional<Repetition> find(const Envelopes& envelopes, double begin);
+  /// fractions do, so a firing interval gives way to the revolution. `is_all` says that this is
+  /// all the sound there will be, so three clear cycles must do however short they are.
+  std::optional<Repetition> find(double begin, bool is_all);
 
  private:
-  static constexpr std::size_t kLags = kLongestLag + 8;
-
-  struct Peak {
-    double lag = 0;
-    Lanes correlation{};
-    /// Log-likelihood ratio against envelopes that are as smooth but do not repeat.
-    float evidence = 0;
-  };
-
-  std::optional<Repetition> search_level(const Envelopes& envelopes, std::size_t level,
-                                         double begin);
-  bool prepare(const History<Lanes>& history, std::int64_t begin, std::size_t wanted);
-  void remove_trend();
-  void correlate();
-  Peak peak_at(std::size_t lag) const;
-  float persistence(const Peak& peak) const;
+  std::optional<Repetition> search_level(std::size_t level, double begin, bool is_all);
+  void reduce(Repetition& repetition, std::size_t level);
 
   PeriodRange range_;
-  std::vector<Lanes> buffer_;
-  std::vector<Lanes> trend_;
-  /// The frames under study, and each band's variance in them before it was scaled to 1.
-  std::span<Lanes> frames_;
-  Lanes variance_{};
-  std::array<Lanes, kLags> correlation_{};
-  /// Independent values in a frame of each band.
-  Lanes freedom_{};
+  const Envelopes& envelopes_;
+  Autocorrelation autocorrelation_;
 };
 
 }  // namespace suavity

@@ -2,7 +2,7 @@
 
 #include <cstddef>
 #include <optional>
-#include <vector>
+#include <span>
 
 #include "suavity/cycle/period_range.h"
 #include "suavity/signal/spectra.h"
@@ -12,38 +12,25 @@ namespace suavity {
 
 struct Harmonic {
   int number = 1;
-  float weight = 0;
+  float power = 0;
 };
 
 /// Spectral lines on one fundamental: a waveform that repeats.
 struct HarmonicSeries {
-  /// The frames that a series must last, about 0.85 s.
-  static constexpr std::size_t kFrames = 7;
-
-  /// In the oldest of those frames.
-  double fundamental_bin = 0;
-  BoundedVector<Harmonic, 12> harmonics;
+  static constexpr std::size_t kMostHarmonics = 12;
   /// How far a line may move from one frame to the next, as a share of its frequency.
-  double agility = 0;
+  static constexpr double kAgility = 0.02;
+
+  double fundamental_bin = 0;
+  BoundedVector<Harmonic, kMostHarmonics> harmonics;
 
   double period() const { return Spectra::kFrameLength / fundamental_bin; }
+  double power() const;
 };
 
-/// Looks for a machine in the spectrum.
-class ToneSearch {
- public:
-  ToneSearch(PeriodRange range, std::size_t bins) : range_(range), mean_(bins) {}
-
-  /// A steady tone that carries much of the power.
-  std::optional<HarmonicSeries> find_tone(const Spectra& spectra);
-
-  /// The harmonics of a shaft in the low spectrum, however weak beside the rest. Mains hum
-  /// looks the same, so this is for a narrow range only.
-  std::optional<HarmonicSeries> find_shaft(const Spectra& spectra);
-
- private:
-  PeriodRange range_;
-  std::vector<float> mean_;
-};
+/// A tone that carries much of the power and has lasted SteadyFollower::kFrames, as it was in
+/// the first of them. `scratch` holds a frame.
+std::optional<HarmonicSeries> find_tone(const Spectra& spectra, PeriodRange range,
+                                        std::span<float> scratch);
 
 }  // namespace suavity

@@ -13,7 +13,7 @@ namespace {
 /// higher, so that a note on the margin counts in few cycles and the score does not jump with it.
 constexpr float kLeastHeight = 4;
 constexpr float kLeastOwnHeight = 6;
-constexpr double kStandardErrors = 4;
+constexpr double kStandardErrors = 5;
 /// A note 40 dB below the strongest is masked by it.
 constexpr float kRange = 1e-4F;
 constexpr double kLowestNoteHz = 20;

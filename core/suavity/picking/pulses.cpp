@@ -2,241 +2,187 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 
+#include "suavity/signal/envelopes.h"
 #include "suavity/signal/rate.h"
 
 namespace suavity {
 namespace {
 
-/// The least rise in power that is a pulse in the mean cycle, and in a single one. The second is
-/// higher, so that a pulse on the margin counts in few cycles and the score does not jump with it.
+/// The least rise in power that is a pulse in the mean cycle: in all bands together, and in one.
 constexpr float kLeastRise = 1.6F;
+constexpr float kLeastRiseInBand = 2.5F;
+/// The least in a single cycle. It is higher, so that a pulse on the margin counts in few cycles
+/// and the score does not jump with it.
 constexpr float kLeastOwnRise = 2;
-constexpr float kStandardErrors = 4;
+/// A pulse this many times above the threshold is not on the margin.
+constexpr float kClearRise = 1.6F;
+/// A rise is the difference of two extremes among many, so noise makes large ones.
+constexpr float kStandardErrors = 6;
+/// Keeps ripples in a silent stretch from counting as rises.
+constexpr float kFloor = 0.03F;
 /// Swells that follow each other faster than this are heard as roughness: they are the beating
 /// of a chord's notes, unless they start like a knock.
 constexpr double kBeatSpan = samples_in(0.03);
+/// Rises closer than this are one event, as they are to the paper's sixteen ranges.
+constexpr double kClosest = 0.8 * kCycleBins / kCycleRanges;
 
-template <typename Circle>
-const auto& at(const Circle& circle, int bin) {
-  return circle[static_cast<unsigned>(bin) % kCycleBins];
-}
-
-float highest(const Envelope& power, int from, int to) {
-  float peak = 0;
-  for (int bin = from; bin <= to; ++bin) peak = std::max(peak, at(power, bin));
-  return peak;
-}
-
-/// Going from `from` towards `to`, where the power first falls below `level`.
-double crossing(const Envelope& power, int from, int to, float level) {
-  const int step = to > from ? 1 : -1;
-  for (int bin = from; bin != to; bin += step) {
-    const float here = at(power, bin);
-    const float next = at(power, bin + step);
-    if (next < level && here >= level) return bin + step * double{(here - level) / (here - next)};
-  }
-  return to;
-}
-
-/// In a quiet stretch the lowest point wanders, so the foot is a quarter of the way up the rise.
-float foot_level(float trough, float peak) { return trough + 0.25F * (peak - trough); }
-
-/// All rises by `ratio` or more that follow a fall as large, starting with the highest.
-BoundedVector<Pulse, kCycleBins> swells(const Envelope& power, float ratio) {
-  const int top = static_cast<int>(std::ranges::max_element(power) - power.begin());
-  BoundedVector<Pulse, kCycleBins> found;
-  int trough = top;
-  int peak = top;
-  bool rising = false;
-  for (int bin = top + 1; bin <= top + kCycleBins; ++bin) {
-    const float value = at(power, bin);
-    if (!rising && value <= at(power, trough)) trough = bin;
-    if (!rising && value > ratio * at(power, trough)) {
-      rising = true;
-      peak = bin;
-    }
-    if (rising && value > at(power, peak)) peak = bin;
-    if (rising && value * ratio < at(power, peak)) {
-      found.push_back({0, trough, peak});
-      rising = false;
-      trough = bin;
-    }
-  }
-  found.push_back({0, trough, top + kCycleBins});
-  found.back().trough -= kCycleBins;
-  found.back().peak -= kCycleBins;
-  std::ranges::rotate(found, found.end() - 1);
-  for (Pulse& pulse : found) {
-    const float level = foot_level(at(power, pulse.trough), at(power, pulse.peak));
-    pulse.foot = crossing(power, pulse.peak, pulse.trough, level);
-  }
-  return found;
-}
-
-Pulses within_cycle(Pulses pulses) {
-  for (Pulse& pulse : pulses) {
-    const int turns = kCycleBins * static_cast<int>(std::floor(pulse.foot / kCycleBins));
-    pulse = {pulse.foot - turns, pulse.trough - turns, pulse.peak - turns};
-  }
-  return pulses;
-}
-
-/// Each band over its mean. Bands far below the rest stay small.
-BandEnvelopes levelled(const BandEnvelopes& power) {
-  const Lanes level = mean(power);
-  const float least = 1e-3F * sum(level) + 1e-20F;
-  const Lanes scale = each_lane([&](std::size_t band) { return 1 / (level[band] + least); });
-  BandEnvelopes result;
-  for (int bin = 0; bin < kCycleBins; ++bin) result[bin] = power[bin] * scale;
-  return result;
-}
-
-Envelope mix(const BandEnvelopes& bands, const Lanes& weights) {
+Envelope smoothed(const Envelope& power) {
+  std::array<float, kCycleBins + 4> ring;
+  std::ranges::copy(power, ring.begin() + 2);
+  std::copy_n(power.end() - 2, 2, ring.begin());
+  std::copy_n(power.begin(), 2, ring.end() - 2);
   Envelope result;
-  // The floor keeps ripples in a silent stretch from counting as rises.
-  for (int bin = 0; bin < kCycleBins; ++bin) result[bin] = sum(bands[bin] * weights) + 0.02F;
+  for (std::size_t i = 0; i < result.size(); ++i) {
+    result[i] = (ring[i] + ring[i + 4] + 2 * (ring[i + 1] + ring[i + 2] + ring[i + 3])) / 8;
+  }
   return result;
 }
 
 }  // namespace
 
-Pulses literal_pulses(const Envelope& power) {
-  constexpr int kRanges = kCycleRanges;
-  constexpr int kWidth = kCycleBins / kRanges;
-  const auto range_sum = [&](int range) {
-    float total = 0;
-    for (int i = 0; i < kWidth; ++i) total += at(power, range * kWidth + i);
-    return total;
-  };
-  std::array<bool, kCycleBins> marked{};
-  for (int range = 0; range < kRanges; ++range) {
-    if (range_sum(range) > range_sum(range - 1) || range_sum(range + 1) <= range_sum(range))
-      continue;
-    int lowest = range * kWidth;
-    for (int bin = (range - 1) * kWidth; bin < (range + 2) * kWidth; ++bin) {
-      if (at(power, bin) < at(power, lowest)) lowest = bin;
-    }
-    marked[(lowest + kCycleBins) % kCycleBins] = true;
-  }
-  Pulses pulses;
-  for (int bin = 0; bin < kCycleBins; ++bin) {
-    if (marked[bin]) pulses.push_back({static_cast<double>(bin), bin, bin});
-  }
-  if (pulses.empty()) pulses.push_back({});
-  return pulses;
+void PulsePicker::look_at(const BandEnvelopes& power) {
+  // Bands far below the rest stay small.
+  const Lanes level = mean(power);
+  const float total = sum(level) + 1e-20F;
+  const Lanes scale =
+      each_lane([&](std::size_t band) { return 1 / (level[band] + 1e-3F * total); });
+  for (int bin = 0; bin < kCycleBins; ++bin) own_[bin] = power[bin] * scale;
+  shares_ = shares_ + (level * (1 / total) - shares_) * (1.0F / static_cast<float>(count_ + 1));
 }
 
-void PulsePicker::learn(const BandEnvelopes& power) {
-  const BandEnvelopes own = levelled(power);
+void PulsePicker::learn() {
   count_ = std::min(count_ + 1, memory_);
   const float gain = 1.0F / static_cast<float>(count_);
   Lanes squares{};
-  float relative_squares = 0;
+  Lanes relative_squares{};
+  Envelope mixed;
   for (int bin = 0; bin < kCycleBins; ++bin) {
-    const Lanes difference = own[bin] - mean_[bin];
-    const float relative =
-        sum(difference * weights_) / (sum((own[bin] + mean_[bin]) * weights_) / 2 + 0.02F);
-    relative_squares += relative * relative;
+    const Lanes difference = own_[bin] - mean_[bin];
+    const Lanes level =
+        each_lane([&](std::size_t b) { return mean_[bin][b] + difference[b] / 2 + kFloor; });
+    const Lanes relative = each_lane([&](std::size_t b) { return difference[b] / level[b]; });
+    mixed[bin] = sum(difference * weights_) / sum(level * weights_);
     squares = squares + difference * difference;
+    relative_squares = relative_squares + relative * relative;
     mean_[bin] = mean_[bin] + difference * gain;
   }
   if (count_ == 1) return;
   const float spread_gain = 1.0F / static_cast<float>(count_ - 1);
   residual_ = residual_ + (squares * (1.0F / kCycleBins) - residual_) * spread_gain;
-  relative_variance_ += (relative_squares / kCycleBins - relative_variance_) * spread_gain;
+  relative_variance_ = relative_variance_ +
+                       (relative_squares * (1.0F / kCycleBins) - relative_variance_) * spread_gain;
+  mixed = smoothed(mixed);
+  mix_variance_ += (kernels::dot(mixed, mixed.data()) / kCycleBins - mix_variance_) * spread_gain;
 }
 
-Pulses PulsePicker::pick(double period) {
-  const float share_of_noise = 1.0F / static_cast<float>(std::max(count_, 1));
+void PulsePicker::weigh() {
   const Lanes level = mean(mean_);
   const Lanes variance = products(mean_, mean_.data()) * (1.0F / kCycleBins) - level * level;
   weights_ = each_lane([&](std::size_t band) {
-    const float recurring = std::max(0.0F, variance[band] - share_of_noise * residual_[band]);
+    const float recurring =
+        std::max(0.0F, variance[band] - residual_[band] / static_cast<float>(count_));
     return (recurring + 1e-4F) / (recurring + residual_[band] + 0.05F);
   });
   weights_ = weights_ * (1 / sum(weights_));
+}
 
-  const Envelope envelope = mix(mean_, weights_);
-  const float threshold = std::max(
-      kLeastRise, std::exp(kStandardErrors * std::sqrt(relative_variance_ * share_of_noise)));
+Envelope PulsePicker::envelope(const BandEnvelopes& bands, std::size_t band) const {
+  Envelope result;
+  for (int bin = 0; bin < kCycleBins; ++bin) {
+    result[bin] = kFloor + (band == Pulse::kMix ? sum(bands[bin] * weights_) : bands[bin][band]);
+  }
+  return band == Pulse::kMix ? smoothed(result) : result;
+}
+
+void PulsePicker::gather(std::size_t band, double period, Candidates& out) const {
+  const bool mix = band == Pulse::kMix;
+  const float variance = (mix ? mix_variance_ : relative_variance_[band]) /
+                         static_cast<float>(std::max(count_ - 1, 1));
+  const float threshold = std::max(mix ? kLeastRise : kLeastRiseInBand,
+                                   std::exp(kStandardErrors * std::sqrt(variance)));
   // A pulse that has been picked may weaken a little before it is dropped.
   const float holding = std::pow(threshold, 0.75F);
-  const auto candidates = swells(envelope, holding);
+  const double delay =
+      (mix ? sum(band_delays() * weights_) : band_delays()[band]) / period * kCycleBins;
+  if (!mix && delay > 0.6 * kClosest) return;
+  const double blur = std::max(mix ? 3.0 : 1.0, Envelopes::frame_length(0) / period * kCycleBins);
 
-  Pulses pulses{candidates.front()};
-  for (std::size_t i = 1; i < candidates.size() && !pulses.full(); ++i) {
-    const Pulse& pulse = candidates[i];
-    const int next_trough =
-        i + 1 < candidates.size() ? candidates[i + 1].trough : candidates[0].trough + kCycleBins;
-    const bool held = at(held_, static_cast<int>(pulse.foot + kCycleBins));
-    constexpr double kClosest = 0.6 * kCycleBins / kCycleRanges;
-    if (pulse.foot - pulses.back().foot >= kClosest &&
-        pulses.front().foot + kCycleBins - pulse.foot >= kClosest &&
-        is_event(envelope, pulse, pulses.back(), next_trough, period, held ? holding : threshold)) {
+  const Swells found =
+      events(envelope(mean_, band), {holding, blur, kBeatSpan / period * kCycleBins});
+  for (const Swell& swell : std::span(found).first(std::min(found.size(), kCycleRanges))) {
+    const Pulse pulse{swell, band, delay, blur, swell.rise > kClearRise * threshold};
+    const bool held = std::ranges::any_of(
+        last_picked_, [&](double place) { return bins_apart(place, pulse.place()) < kClosest; });
+    // A cycle starts somewhere, however flat it is.
+    if (swell.rise < (held ? holding : threshold) && !(mix && out.empty())) continue;
+    const double clarity = std::min(std::log(swell.rise), 2.5F) / std::log(threshold);
+    out.push_back(
+        {pulse, static_cast<float>(clarity / (swell.peak - swell.foot + 2 * delay + blur))});
+  }
+}
+
+Pulses PulsePicker::pick(double period) {
+  weigh();
+  Candidates candidates;
+  for (std::size_t band = 0; band <= Pulse::kMix; ++band) gather(band, period, candidates);
+  std::ranges::sort(candidates, std::greater{}, &Candidate::sharpness);
+
+  // An event shows in several bands, at times that differ by up to their filters' delays. A slow
+  // swell is also explained by any pulse during its rise.
+  Pulses pulses;
+  for (const Candidate& candidate : candidates) {
+    const Pulse& pulse = candidate.pulse;
+    const double before = std::max(kClosest, 2 * pulse.delay + pulse.blur);
+    const double after = std::max(kClosest, pulse.swell.peak - pulse.swell.foot + pulse.delay);
+    Pulse* same = std::ranges::find_if(pulses, [&](const Pulse& other) {
+      return bins_until(pulse.place() - before, other.place()) < before + after;
+    });
+    if (same != pulses.end()) {
+      same->is_clear = same->is_clear || pulse.is_clear;
+    } else if (!pulses.full()) {
       pulses.push_back(pulse);
     }
   }
+  std::ranges::partial_sort(pulses, pulses.end(), {}, &Pulse::place);
 
-  held_ = {};
-  for (const Pulse& pulse : pulses) {
-    for (int bin = -2; bin <= 2; ++bin) {
-      held_[(static_cast<int>(pulse.foot + kCycleBins) + bin + kCycleBins) % kCycleBins] = true;
-    }
-  }
-  return within_cycle(pulses);
+  last_picked_.clear();
+  for (const Pulse& pulse : pulses) last_picked_.push_back(pulse.place());
+  put_strongest_first(pulses);
+  return pulses;
 }
 
-/// Whether a swell is an event of its own, or the previous event's chord still ringing.
-bool PulsePicker::is_event(const Envelope& mean, const Pulse& pulse, const Pulse& previous,
-                           int next_trough, double period, float threshold) const {
-  const float peak = at(mean, pulse.peak);
-  const auto look_back = [&](double bins) {
-    return std::min(pulse.trough,
-                    static_cast<int>(std::ceil(std::max(previous.foot, pulse.foot - bins))));
+void PulsePicker::put_strongest_first(Pulses& pulses) const {
+  const auto strength = [&](const Pulse& pulse) {
+    const auto first = static_cast<int>(pulse.place() + 0.5);
+    const int bins = std::max(8, pulse.swell.peak - static_cast<int>(pulse.swell.foot) + 1);
+    float highest = 0;
+    for (int bin = first; bin < first + bins; ++bin) {
+      highest = std::max(highest,
+                         sum((mean_[bin % kCycleBins] + mean_[(bin + 1) % kCycleBins]) * shares_));
+    }
+    return highest;
   };
-  const double tail = 0.4 * (pulse.foot - previous.foot);
-  if (peak < threshold * highest(mean, look_back(tail), pulse.trough)) return false;
+  std::ranges::rotate(pulses, std::ranges::max_element(pulses, {}, strength));
+}
 
-  // Beating never lifts a band above its earlier beats, since the chord is dying away.
-  const int from = look_back(std::max(tail, kBeatSpan / period * kCycleBins));
-  if (peak >= threshold * highest(mean, from, pulse.trough)) return true;
-  for (std::size_t band = 0; band < kLanes; ++band) {
-    float before = 0;
-    float after = 0;
-    for (int bin = from; bin <= pulse.peak + 1; ++bin) {
-      float& side = bin <= pulse.trough ? before : after;
-      side = std::max(side, at(mean_, bin)[band]);
-    }
-    if ((after - 1.5F * threshold * before) * weights_[band] > 0.05F * peak) return true;
+PulsePicker::Sounding PulsePicker::find(const Pulse& pulse) const {
+  const Envelope own = envelope(own_, pulse.band);
+  // Most of what seems to move a pulse in one cycle is noise.
+  constexpr double kTrust = 0.35;
+  const double shift = own_foot(own, pulse.swell, pulse.blur) - pulse.swell.foot;
+  const double place = pulse.place() + kTrust * shift;
+  if (!pulse.is_clear) return {place, own_rise(own, pulse.swell, pulse.blur) > kLeastOwnRise};
+
+  // A clear pulse is missing only from a misfire.
+  Lanes usual{};
+  Lanes now{};
+  for (int bin = static_cast<int>(pulse.swell.foot); bin <= pulse.swell.peak + kClosest; ++bin) {
+    usual = usual + mean_[static_cast<unsigned>(bin) % kCycleBins];
+    now = now + own_[static_cast<unsigned>(bin) % kCycleBins];
   }
-
-  // A beat falls as fast as it rose; a knock does not.
-  const float level = std::sqrt(peak * std::max(at(mean, pulse.trough), at(mean, next_trough)));
-  const double rise = pulse.peak - crossing(mean, pulse.peak, pulse.trough, level);
-  const double fall = crossing(mean, pulse.peak, next_trough, level) - pulse.peak;
-  return fall > 1.6 * rise + 0.5;
-}
-
-Envelope PulsePicker::combine(const BandEnvelopes& power) const {
-  return mix(levelled(power), weights_);
-}
-
-double PulsePicker::place(const Pulse& pulse, const Envelope& own) {
-  constexpr int kReach = 2;
-  const int near = static_cast<int>(pulse.foot);
-  const float trough = (at(own, pulse.trough - 1) + at(own, pulse.trough)) / 2;
-  const float level = foot_level(trough, highest(own, near, pulse.peak + 1));
-  for (int bin = std::max(near - kReach, pulse.trough - 1); bin <= near + kReach; ++bin) {
-    if (at(own, bin) < level && at(own, bin + 1) >= level)
-      return crossing(own, bin + 1, bin, level);
-  }
-  return pulse.foot;
-}
-
-bool PulsePicker::sounds(const Pulse& pulse, const Envelope& own) {
-  return at(own, pulse.peak) + at(own, pulse.peak + 1) >
-         kLeastOwnRise * (at(own, pulse.trough - 1) + at(own, pulse.trough));
+  return {place, sum(now * usual) > 0.1F * sum(usual * usual)};
 }
 
 }  // namespace suavity

@@ -1,31 +1,32 @@
 #pragma once
 
 #include <array>
-#include <span>
+#include <cstddef>
 
-#include "suavity/score/cycle.h"
+#include "suavity/picking/swells.h"
 #include "suavity/signal/lanes.h"
 
 namespace suavity {
 
-/// A cycle's envelope is read at this many equal steps, as a circle.
-inline constexpr int kCycleBins = 64;
-using Envelope = std::array<float, kCycleBins>;
 using BandEnvelopes = std::array<Lanes, kCycleBins>;
 
-/// Where the sound starts to rise, with the trough before and the peak after. All are in bins;
-/// the trough may be below 0 and the peak above kCycleBins.
+/// An event of the mean cycle, as the envelope that shows it best has it.
 struct Pulse {
-  double foot = 0;
-  int trough = 0;
-  int peak = 0;
+  /// Stands for all bands together, each by how much of it recurs, smoothed to show slow rises.
+  static constexpr std::size_t kMix = kLanes;
+
+  Swell swell;
+  std::size_t band = kMix;
+  /// The bins by which that band's filter makes it late, and over which it is smoothed.
+  double delay = 0;
+  double blur = 1;
+  bool is_clear = false;
+
+  /// From 0 to kCycleBins.
+  double place() const { return bins_until(delay, swell.foot); }
 };
 /// In order around the circle, and never empty.
 using Pulses = BoundedVector<Pulse, kCycleRanges>;
-
-/// The paper's beat finder: wherever the means of sixteen ranges turn upward, the lowest point
-/// in that range and its neighbours.
-Pulses literal_pulses(const Envelope& power);
 
 /// Finds the pulses that stand out of the noise and recur from cycle to cycle.
 class PulsePicker {
@@ -35,31 +36,46 @@ class PulsePicker {
 
   /// Forgets all cycles.
   void reset() { *this = PulsePicker(memory_); }
-  /// Adds a cycle to the mean.
-  void learn(const BandEnvelopes& power);
+  /// Makes this the cycle that the other calls are about.
+  void look_at(const BandEnvelopes& power);
+  /// Adds the cycle to the mean.
+  void learn();
   /// Picks the pulses of the mean cycle, the strongest first.
   Pulses pick(double period);
 
-  /// The bands of one cycle in one envelope, each by how much of it recurs.
-  Envelope combine(const BandEnvelopes& power) const;
-  /// Where in one cycle a pulse of the mean falls.
-  static double place(const Pulse& pulse, const Envelope& own);
-  /// Whether a pulse of the mean sounds in one cycle.
-  static bool sounds(const Pulse& pulse, const Envelope& own);
+  struct Sounding {
+    double place = 0;
+    bool present = false;
+  };
+  /// How a pulse of the mean turns out in the cycle.
+  Sounding find(const Pulse& pulse) const;
 
  private:
-  bool is_event(const Envelope& mean, const Pulse& pulse, const Pulse& previous, int next_trough,
-                double period, float threshold) const;
+  struct Candidate {
+    Pulse pulse;
+    /// How well it would time the event.
+    float sharpness = 0;
+  };
+  using Candidates = BoundedVector<Candidate, (kLanes + 1) * kCycleRanges>;
+
+  void weigh();
+  Envelope envelope(const BandEnvelopes& bands, std::size_t band) const;
+  void gather(std::size_t band, double period, Candidates& out) const;
+  void put_strongest_first(Pulses& pulses) const;
 
   int memory_;
   int count_ = 0;
-  /// Each band over its own mean, the variance about that, and the same for their mix.
+  /// Each band over its own mean: in this cycle, and on average.
+  BandEnvelopes own_{};
   BandEnvelopes mean_{};
+  /// Each band's share of the power.
+  Lanes shares_{};
+  /// The variance from cycle to cycle: plain, over the squared power, and the same for the mix.
   Lanes residual_{};
+  Lanes relative_variance_{};
+  float mix_variance_ = 0;
   Lanes weights_ = each_lane([](std::size_t) { return 1.0F / kLanes; });
-  float relative_variance_ = 0;
-  /// Whether the last pick had a pulse near each bin.
-  std::array<bool, kCycleBins> held_{};
+  BoundedVector<double, kCycleRanges> last_picked_;
 };
 
 }  // namespace suavity

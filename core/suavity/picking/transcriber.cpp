@@ -7,14 +7,6 @@
 namespace suavity {
 namespace {
 
-double bins_apart(double a, double b) { return std::abs(std::remainder(a - b, kCycleBins)); }
-
-/// How far `to` is after `from` on the circle; a whole turn if they are the same.
-double bins_until(double from, double to) {
-  const double distance = to - from - kCycleBins * std::floor((to - from) / kCycleBins);
-  return distance > 0 ? distance : kCycleBins;
-}
-
 Envelope total_power(const BandEnvelopes& bands) {
   Envelope power;
   std::ranges::transform(bands, power.begin(), [](const Lanes& bin) { return sum(bin); });
@@ -52,13 +44,16 @@ void Transcriber::start(std::span<const CycleSpan> cycles) {
   if (cycles.back().frame_age >= 0) {
     voices_.push_back({{}, NotePicker(memory_)});
   } else {
-    for (const CycleSpan& span : cycles) pulses_.learn(envelopes_of(span));
+    for (const CycleSpan& span : cycles) {
+      pulses_.look_at(envelopes_of(span));
+      pulses_.learn();
+    }
     pick_pulses(cycles.back().length);
   }
   for (const CycleSpan& span : cycles) {
     if (span.start < static_cast<double>(sound_.samples().begin())) continue;
     for (std::size_t i = 0; i < voices_.size(); ++i) {
-      voices_[i].notes.learn(spectrum_of(span, i, voices_[i].pulse.foot));
+      voices_[i].notes.learn(spectrum_of(span, i));
     }
   }
 }
@@ -89,22 +84,24 @@ BandEnvelopes Transcriber::envelopes_of(const CycleSpan& span) const {
 
 /// A chord whose two pulses have stayed in place keeps what was learnt of its notes.
 void Transcriber::pick_pulses(double period) {
-  constexpr double kSamePlace = 4;
+  constexpr double kSamePlace = 1.0 * kCycleBins / kCycleRanges;
   Pulses pulses = pulses_.pick(period);
   if (!voices_.empty()) {
     // Of two nearly equal pulses, the one that came first stays first.
-    const auto distance = [&](const Pulse& p) { return bins_apart(p.foot, voices_[0].pulse.foot); };
+    const auto distance = [&](const Pulse& p) {
+      return bins_apart(p.place(), voices_[0].pulse.place());
+    };
     Pulse* first = std::ranges::min_element(pulses, {}, distance);
     if (distance(*first) < kSamePlace) std::ranges::rotate(pulses, first);
   }
   voices_.swap(old_voices_);
   voices_.clear();
   for (std::size_t i = 0; i < pulses.size(); ++i) {
-    const double end = pulses[(i + 1) % pulses.size()].foot;
+    const double end = pulses[(i + 1) % pulses.size()].place();
     voices_.push_back({pulses[i], NotePicker(memory_)});
     for (std::size_t old = 0; old < old_voices_.size(); ++old) {
-      if (bins_apart(old_voices_[old].pulse.foot, pulses[i].foot) < kSamePlace &&
-          bins_apart(old_voices_[(old + 1) % old_voices_.size()].pulse.foot, end) < kSamePlace) {
+      if (bins_apart(old_voices_[old].pulse.place(), pulses[i].place()) < kSamePlace &&
+          bins_apart(old_voices_[(old + 1) % old_voices_.size()].pulse.place(), end) < kSamePlace) {
         voices_.back().notes = old_voices_[old].notes;
       }
     }
@@ -121,28 +118,29 @@ ChordSpectrum Transcriber::spectrum_between(const CycleSpan& span, double from_b
   return chords_.chord(start, length, ChordAnalyser::fft_size(length, usual_size));
 }
 
-ChordSpectrum Transcriber::spectrum_of(const CycleSpan& span, std::size_t voice, double foot) {
+ChordSpectrum Transcriber::spectrum_of(const CycleSpan& span, std::size_t voice) {
   // A steady tone is one unbroken chord, which a long frame resolves better than a cycle can.
   if (span.frame_age >= 0) return {sound_.spectra().frame(span.frame_age), Spectra::kFrameLength};
-  const double end = voices_.size() == 1 ? foot : voices_[(voice + 1) % voices_.size()].pulse.foot;
-  return spectrum_between(span, foot, end, voices_[voice].notes.fft_size());
+  const double end = voices_[(voice + 1) % voices_.size()].pulse.place();
+  return spectrum_between(span, voices_[voice].pulse.place(), end, voices_[voice].notes.fft_size());
 }
 
 void Transcriber::write_significant(const CycleSpan& span, const BandEnvelopes& power,
                                     bool is_new) {
   const bool is_tone = span.frame_age >= 0;
+  if (!is_tone) pulses_.look_at(power);
   if (is_new && !is_tone) {
-    pulses_.learn(power);
+    pulses_.learn();
     if (--until_pick_ <= 0) pick_pulses(span.length);
   }
-  const Envelope own = pulses_.combine(power);
   double lowest_hz = std::numeric_limits<double>::infinity();
   double lowest_literal_hz = lowest_hz;
   for (std::size_t i = 0; i < voices_.size(); ++i) {
     Voice& voice = voices_[i];
-    const ChordSpectrum spectrum = spectrum_of(span, i, voice.pulse.foot);
+    const ChordSpectrum spectrum = spectrum_of(span, i);
     if (is_new || spectrum.fft_size != voice.notes.fft_size()) voice.notes.learn(spectrum);
-    if (i > 0 && !PulsePicker::sounds(voice.pulse, own)) continue;
+    const auto sounding = is_tone ? PulsePicker::Sounding{} : pulses_.find(voice.pulse);
+    if (i > 0 && !sounding.present) continue;
 
     Frequencies notes = voice.notes.notes(spectrum);
     if (notes.empty()) {
@@ -151,17 +149,17 @@ void Transcriber::write_significant(const CycleSpan& span, const BandEnvelopes& 
     } else {
       lowest_hz = std::min(lowest_hz, notes.front());
     }
-    write_chord(is_tone ? 0 : PulsePicker::place(voice.pulse, own), notes, spectrum);
+    write_chord(sounding.place, notes, spectrum);
   }
   result_.cycle.tonal_centre_hz = std::isfinite(lowest_hz) ? lowest_hz : lowest_literal_hz;
 }
 
 void Transcriber::write_literal(const CycleSpan& span, const Envelope& power) {
-  const Pulses pulses = literal_pulses(power);
+  const auto pulses = literal_pulses(power);
   for (std::size_t i = 0; i < pulses.size(); ++i) {
     const ChordSpectrum spectrum =
-        spectrum_between(span, pulses[i].foot, pulses[(i + 1) % pulses.size()].foot, 0);
-    write_chord(pulses[i].foot, literal_notes(spectrum), spectrum);
+        spectrum_between(span, pulses[i], pulses[(i + 1) % pulses.size()], 0);
+    write_chord(pulses[i], literal_notes(spectrum), spectrum);
   }
   result_.cycle.tonal_centre_hz =
       literal_notes(chords_.whole_cycle(span.start, span.length)).front();

@@ -47,7 +47,7 @@ class Transcriber {
   void pick_pulses(double period);
   ChordSpectrum spectrum_between(const CycleSpan& span, double from_bin, double to_bin,
                                  std::size_t usual_size);
-  ChordSpectrum spectrum_of(const CycleSpan& span, std::size_t voice, double foot);
+  ChordSpectrum spectrum_of(const CycleSpan& span, std::size_t voice);
   void write_significant(const CycleSpan& span, const BandEnvelopes& power, bool is_new);
   void write_literal(const CycleSpan& span, const Envelope& power);
   void write_chord(double bin, const Frequencies& notes, const ChordSpectrum& spectrum);

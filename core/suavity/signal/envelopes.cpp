@@ -92,6 +92,13 @@ void Envelopes::sample(double from, double step, std::span<Lanes> out) const {
   }
 }
 
+const Lanes& band_delays() {
+  static const Lanes delays = each_lane([](std::size_t band) {
+    return static_cast<float>(samples_in(0.25 / (kEdgesHz[band + 1] - kEdgesHz[band])));
+  });
+  return delays;
+}
+
 void compress(std::span<Lanes> frames) {
   constexpr float kShareOfBand = 0.05F;
   constexpr float kShareOfAll = 3e-5F;

@@ -41,6 +41,9 @@ class Envelopes {
   std::vector<Lanes> scratch_;
 };
 
+/// The samples that each band takes to show a sudden sound.
+const Lanes& band_delays();
+
 /// Turns powers into log2 of power, over a floor that hides what is far below the band's own
 /// mean or the whole sound's. The result less its mean does not depend on the gain.
 void compress(std::span<Lanes> frames);

@@ -180,6 +180,17 @@ void log2_frames(std::span<Lanes> frames, const Lanes& floor) {
   }
 }
 
+void scale_within(std::span<Lanes> frames, const Lanes& scale, float limit) {
+  const Eight d;
+  for (std::size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
+    const auto factor = hn::LoadU(d, &scale[lane]);
+    for (Lanes& frame : frames) {
+      const auto value = hn::Mul(hn::LoadU(d, &frame[lane]), factor);
+      hn::StoreU(hn::Min(hn::Max(value, hn::Set(d, -limit)), hn::Set(d, limit)), d, &frame[lane]);
+    }
+  }
+}
+
 void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> out) {
   const Eight d;
   for (std::size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
@@ -255,6 +266,7 @@ HWY_EXPORT(polyphase);
 HWY_EXPORT(band_powers);
 HWY_EXPORT(log2_values);
 HWY_EXPORT(log2_frames);
+HWY_EXPORT(scale_within);
 HWY_EXPORT(lagged_products);
 HWY_EXPORT(apply_window);
 HWY_EXPORT(squared_magnitudes);
@@ -291,6 +303,10 @@ void log2_above(std::span<const float> values, float floor, float* out) {
 
 void log2_above(std::span<Lanes> frames, const Lanes& floor) {
   HWY_DYNAMIC_DISPATCH(log2_frames)(frames, floor);
+}
+
+void scale_within(std::span<Lanes> frames, const Lanes& scale, float limit) {
+  HWY_DYNAMIC_DISPATCH(scale_within)(frames, scale, limit);
 }
 
 void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> out) {

@@ -58,6 +58,9 @@ void band_powers(FilterBank& bank, const float* samples, std::span<Lanes> frames
 void log2_above(std::span<const float> values, float floor, float* out);
 void log2_above(std::span<Lanes> frames, const Lanes& floor);
 
+/// Multiplies each frame by `scale`, and limits the result to `limit` either way.
+void scale_within(std::span<Lanes> frames, const Lanes& scale, float limit);
+
 /// out[lag] = the sum over t of a[t] * b[t + lag], lane by lane. `b` is as long as that needs.
 void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> out);
 

@@ -20,7 +20,7 @@ class RecentSound {
 
   RecentSound(double longest_period, double bandwidth_hz)
       : bandwidth_hz_(bandwidth_hz),
-        samples_(static_cast<std::size_t>(std::max(samples_in(1.5), 4.2 * longest_period))),
+        samples_(static_cast<std::size_t>(std::max(samples_in(1.8), 4.2 * longest_period))),
         envelopes_(longest_period / 64, kLongestBlock),
         spectra_(bandwidth_hz) {}
 

@@ -72,6 +72,10 @@ std::optional<Line> line_near(std::span<const float> power, double bin, double r
   return line_at(power, best);
 }
 
+double power_above_rumble(std::span<const float> power) {
+  return kernels::moments(power.subspan(kLowestBin - 2), 0, 1).sum + 1e-30;
+}
+
 double power_between(std::span<const float> power, double from_bin, double to_bin) {
   const auto size = static_cast<double>(power.size());
   const double from = std::clamp(from_bin + 0.5, 0.0, size - 1e-6);

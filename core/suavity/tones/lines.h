@@ -28,4 +28,7 @@ std::optional<Line> line_near(std::span<const float> power, double bin, double r
 /// The power between two places in a spectrum, where bin n covers n - 0.5 to n + 0.5.
 double power_between(std::span<const float> power, double from_bin, double to_bin);
 
+/// The power from the lowest line that can be found upward. It is never 0.
+double power_above_rumble(std::span<const float> power);
+
 }  // namespace suavity

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "suavity/cycle/period_range.h"
+#include "suavity/cycle/steady_follower.h"
+#include "suavity/signal/recent_sound.h"
+
+namespace suavity {
+
+/// Finds a shaft's speed from its harmonics in the low spectrum, however weak they are beside
+/// the rest. It takes a fine spectrum to part them from a bearing's and the supply's lines. Mains
+/// hum would pass for a shaft, so this is for a narrow range only.
+class ShaftMeter {
+ public:
+  /// Whether the range is narrow, and its harmonics can be told apart.
+  static bool suits(PeriodRange range);
+
+  ShaftMeter(PeriodRange range, RecentSound& sound);
+
+  /// Looks again if enough sound has come since the last time.
+  void update();
+  /// Forgets the sound so far.
+  void restart();
+
+  std::optional<double> period() const { return period_; }
+  /// How far the harmonics stand out, from 0 to 1.
+  float clarity() const { return clarity_; }
+
+ private:
+  void take_spectrum(std::size_t length);
+
+  PeriodRange range_;
+  RecentSound& sound_;
+  std::vector<float> filter_;
+  std::vector<float> scratch_;
+  /// Octaves of power above the surroundings.
+  std::vector<float> contrast_;
+  /// For speeds in equal ratios through the range, over the last few looks.
+  std::vector<float> salience_;
+  int looks_ = 0;
+  double begin_ = 0;
+  double looked_at_ = 0;
+  std::optional<double> period_;
+  float clarity_ = 0;
+};
+
+class ShaftFollower final : public SteadyFollower {
+ public:
+  ShaftFollower(const Spectra& spectra, const ShaftMeter& meter)
+      : SteadyFollower(spectra), meter_(meter) {}
+
+ private:
+  std::optional<Speed> measure(std::span<const float> /*frame*/) override {
+    if (!meter_.period()) return std::nullopt;
+    return Speed{*meter_.period(), meter_.clarity()};
+  }
+
+  const ShaftMeter& meter_;
+};
+
+}  // namespace suavity
