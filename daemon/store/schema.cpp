@@ -111,7 +111,7 @@ CREATE TABLE alert_rules (
 );
 INSERT INTO alert_rules VALUES
   ('offline', '{"rule_id":"offline","offline":{},"hold":"60s"}'),
-  ('drift', '{"rule_id":"drift","threshold":{"quantity":"DRIFT","above":3,"hysteresis":1},'
+  ('drift', '{"rule_id":"drift","threshold":{"quantity":"DRIFT","above":2,"hysteresis":0.5},'
             || '"hold":"30s"}');
 
 CREATE TABLE alerts (

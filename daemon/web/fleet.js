@@ -57,7 +57,7 @@ function machineRow(id) {
       setText(flag, alert ? `${seen ? "Acknowledged" : "Alert"} · since ${format.moment(alert.start_time)}` : "");
       setText(note, state.note || (alert?.summary ?? ""));
       const share = (reading.drift ?? 0) / limit;
-      drift.set(format.fixed(reading.drift, 1), share / 2, share > 1 ? "bad" : share > 2 / 3 ? "warn" : "good");
+      drift.set(format.fixed(reading.drift, 1), share / 2, share > 1 ? "bad" : share > 0.8 ? "warn" : "good");
       overall.set(format.fixed(reading.suavity?.overall, 2), reading.suavity?.overall ?? 0);
       for (const { key, cell } of parts) setText(cell, format.fixed(reading.suavity?.[key], 2));
       setText(speed, format.speed(reading));

@@ -4,7 +4,7 @@
 import { call, hasCode, list } from "./api.js";
 import * as format from "./format.js";
 
-const DEFAULT_DRIFT_LIMIT = 3;
+const DEFAULT_DRIFT_LIMIT = 2;
 
 export const plant = {
   /** @type {"connecting" | "live" | "lost" | "locked"} */

@@ -56,7 +56,7 @@ def silence_alerts_at_once(daemon):
 def test_the_default_rules(daemon):
     assert suavity_json("alerts", "rules", "--server", daemon.address) == [
         {"rule_id": "drift", "hold": "30s",
-         "threshold": {"quantity": "DRIFT", "above": 3, "hysteresis": 1}},
+         "threshold": {"quantity": "DRIFT", "above": 2, "hysteresis": 0.5}},
         {"rule_id": "offline", "hold": "60s", "offline": {}}]
 
 
@@ -70,7 +70,7 @@ def test_the_life_of_a_drift_alert(daemon, spawn):
 
     publish(daemon, seconds("c1", 1, bands=LEAKING))
     [alert] = wait_until(lambda: alerts(daemon))
-    assert "Drift is" in alert["summary"] and "above 3: 4 kHz +" in alert["summary"]
+    assert "Drift is" in alert["summary"] and "above 2: 4 kHz +" in alert["summary"]
     assert alert["drift_changes"][0]["band_hz"] == 4000
     assert alert["summary"] in on(daemon, "alerts").stdout
     on(daemon, "alerts", "acknowledge", alert["alert_id"], "--comment", "valve ordered")

@@ -26,6 +26,7 @@ float common_shift_db(const Bands& bands, const Bands& mean);
 
 /// The differences without the common shift; 0 where both are at the floor.
 Bands band_changes_db(const Bands& bands, const Bands& mean);
+Bands band_changes_db(const Bands& bands, const Bands& mean, float shift_db);
 
 /// The turn for which envelope[(i + turn) % size] is nearest to mean[i].
 std::size_t best_turn(const Envelope& envelope, const Envelope& mean, const Envelope& spread);

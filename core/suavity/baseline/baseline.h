@@ -13,7 +13,7 @@ namespace suavity {
 inline constexpr std::size_t kMaxModes = 8;
 
 /// The drift above which a machine is taken to have changed, unless the user says otherwise.
-inline constexpr double kDriftThreshold = 3;
+inline constexpr double kDriftThreshold = 2;
 
 /// One way of running, such as loaded or idle.
 struct Mode {

@@ -31,7 +31,10 @@ float common_shift_db(const Bands& bands, const Bands& mean) {
 }
 
 Bands band_changes_db(const Bands& bands, const Bands& mean) {
-  const float shift_db = common_shift_db(bands, mean);
+  return band_changes_db(bands, mean, common_shift_db(bands, mean));
+}
+
+Bands band_changes_db(const Bands& bands, const Bands& mean, float shift_db) {
   Bands changes;
   for (std::size_t i = 0; i < kSignatureBands; ++i) {
     changes[i] = bands[i] - mean[i] - shift_db;
@@ -96,6 +99,24 @@ struct Changes {
   }
 };
 
+/// The distance at the gain that makes it least. The median shift is the better one for telling
+/// which bands moved, but adds its own noise to the distance.
+double band_drift(const align::Bands& bands, const Mode& mode) {
+  const align::Bands& mean = mode.mean.bands_db;
+  float sum_db = 0;
+  float weights = 0;
+  for (std::size_t i = 0; i < kSignatureBands; ++i) {
+    if (std::min(bands[i], mean[i]) <= align::kBandFloorDb) continue;
+    const float weight = 1 / (mode.spread.bands_db[i] * mode.spread.bands_db[i]);
+    sum_db += weight * (bands[i] - mean[i]);
+    weights += weight;
+  }
+  const float shift_db = weights > 0 ? sum_db / weights : 0;
+  return Changes<kSignatureBands>{align::band_changes_db(bands, mean, shift_db),
+                                  mode.spread.bands_db}
+      .drift();
+}
+
 /// In the order of the signature's own envelope.
 Changes<kCycleRanges> envelope_changes(const align::Envelope& envelope, const Mode& mode) {
   const std::size_t back =
@@ -143,21 +164,25 @@ Drift measure_drift(const Baseline& baseline, const Signature& signature) {
   const Signature heard = align::floored(signature);
   Drift drift;
   drift.value = std::numeric_limits<double>::infinity();
+  std::optional<Changes<kCycleRanges>> nearest_envelope;
   for (std::size_t i = 0; i < baseline.modes.size(); ++i) {
     const Mode& mode = baseline.modes[i];
-    const Changes<kSignatureBands> bands{align::band_changes_db(heard.bands_db, mode.mean.bands_db),
-                                         mode.spread.bands_db};
-    double value = bands.drift();
+    double value = band_drift(heard.bands_db, mode);
     std::optional<Changes<kCycleRanges>> envelope;
     if (value < drift.value && heard.envelope_db && mode.mean.envelope_db) {
       envelope = envelope_changes(*heard.envelope_db, mode);
       value = std::max(value, envelope->drift());
     }
     if (value >= drift.value) continue;
-    drift = {value, i, {}};
-    bands.list_furthest(DriftChange::Place::kBand, drift);
-    if (envelope) envelope->list_furthest(DriftChange::Place::kCyclePart, drift);
+    drift.value = value;
+    drift.mode = i;
+    nearest_envelope = envelope;
   }
+  const Mode& nearest = baseline.modes[drift.mode];
+  const Changes<kSignatureBands> bands{
+      align::band_changes_db(heard.bands_db, nearest.mean.bands_db), nearest.spread.bands_db};
+  bands.list_furthest(DriftChange::Place::kBand, drift);
+  if (nearest_envelope) nearest_envelope->list_furthest(DriftChange::Place::kCyclePart, drift);
   return drift;
 }
 

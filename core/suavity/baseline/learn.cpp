@@ -19,11 +19,18 @@ using align::Envelope;
 using Members = std::vector<const Signature*>;
 
 constexpr std::size_t kFirstGroups = 2 * kMaxModes;
-/// What one signature is taken to vary by, and how many measurements that guess is worth.
-constexpr float kAssumedSpreadDb = 1.5F;
-constexpr float kAssumedWeight = 1;
-/// However steady a machine was while it was learned, it will not stay steadier than this.
-constexpr float kLeastSpreadDb = 0.5F;
+/// What one signature is taken to vary by, and how many measured values that guess is worth.
+constexpr double kAssumedSpreadDb = 1.5;
+constexpr double kAssumedWeight = 4;
+/// A few signatures say little of each value's own spread, but much of the usual one. That counts
+/// as this many signatures more.
+constexpr double kUsualWeight = 3;
+/// Groups nearer than this drift are one mode, and a signature further from its group is odd.
+constexpr double kDistinctDrift = 3;
+/// However steady a machine was while it was learned, it will not stay steadier than this. An
+/// envelope also moves with the exact place of its first pulse.
+constexpr float kLeastBandSpreadDb = 0.7F;
+constexpr float kLeastEnvelopeSpreadDb = 1;
 /// A group below both of these is a passing sound, such as a start or a dropped tool.
 constexpr std::size_t kLeastModeCount = 10;
 constexpr double kLeastModeShare = 0.01;
@@ -49,13 +56,16 @@ class Moments {
   }
 
   /// Of a signature yet to come, which also meets the error in the mean.
-  Values spread_db() const {
+  Values spread_db(float least_db) const {
+    std::array<double, Size> scatters;
+    for (std::size_t i = 0; i < Size; ++i) scatters[i] = squares_[i] - sums_[i] * sums_[i] / count_;
+    const double usual = std::accumulate(scatters.begin(), scatters.end(),
+                                         kAssumedWeight * kAssumedSpreadDb * kAssumedSpreadDb) /
+                         ((count_ - 1) * Size + kAssumedWeight);
     Values spread;
     for (std::size_t i = 0; i < Size; ++i) {
-      const double scatter = squares_[i] - sums_[i] * sums_[i] / count_;
-      const double variance = (scatter + kAssumedWeight * kAssumedSpreadDb * kAssumedSpreadDb) /
-                              (count_ - 1 + kAssumedWeight);
-      spread[i] = std::max<float>(kLeastSpreadDb, std::sqrt(variance * (1 + 1 / count_)));
+      const double variance = (scatters[i] + kUsualWeight * usual) / (count_ - 1 + kUsualWeight);
+      spread[i] = std::max<float>(least_db, std::sqrt(variance * (1 + 1 / count_)));
     }
     return spread;
   }
@@ -82,7 +92,7 @@ struct Group {
       shifted.add(align::band_changes_db(member->bands_db, mean));
     }
     shifted.correct(mean, align::kBandFloorDb);
-    mode.spread.bands_db = shifted.spread_db();
+    mode.spread.bands_db = shifted.spread_db(kLeastBandSpreadDb);
   }
 };
 
@@ -183,7 +193,7 @@ Group trimmed(const Group& group) {
   const Baseline own{{group.mode}};
   Members kept = group.members;
   std::erase_if(kept, [&](const Signature* member) {
-    return measure_drift(own, *member).value > kDriftThreshold;
+    return measure_drift(own, *member).value > kDistinctDrift;
   });
   return kept.empty() ? group : Group(std::move(kept));
 }
@@ -206,7 +216,7 @@ void learn_envelope(const Members& members, Mode& mode) {
       moments.add(changes);
     }
     moments.correct(mean, align::kEnvelopeFloorDb);
-    spread = moments.spread_db();
+    spread = moments.spread_db(kLeastEnvelopeSpreadDb);
   }
   mode.mean.envelope_db = mean;
   mode.spread.envelope_db = spread;
@@ -231,7 +241,7 @@ Baseline learn_baseline(std::span<const Signature> signatures) {
   std::iota(all.begin(), all.end(), floored.data());
 
   std::vector<Group> groups = cut(std::move(all));
-  while (join_nearest(groups, separation, kDriftThreshold)) {
+  while (join_nearest(groups, separation, kDistinctDrift)) {
   }
   std::erase_if(groups, [&](const Group& group) {
     return group.members.size() < kLeastModeCount &&

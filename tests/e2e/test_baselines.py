@@ -1,0 +1,149 @@
+"""Baselines from recordings and from stored readings, and the drift that they give."""
+
+import json
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import sounds
+from harness import SOURCE, gst_launch, run, suavity, suavity_json
+from monitoring import IDLE, LEAKING, LOADED, call, latest, publish, reading, seconds
+
+IDLING = {0: (120, 240), 0.5: (180,)}
+
+
+def noisy(sound, seed, level=0.003):
+    return sound + level * np.random.default_rng(seed).standard_normal(len(sound))
+
+
+@pytest.fixture(scope="module")
+def baseline(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("baseline")
+    suavity("baseline", "learn", sounds.wav(folder / "loaded.wav", noisy(sounds.machine(12), 4)),
+            sounds.wav(folder / "idle.wav", noisy(sounds.machine(12, events=IDLING), 2)),
+            "--output", folder / "baseline.json")
+    return folder / "baseline.json"
+
+
+def analyse(baseline, path, sound):
+    [result] = suavity_json("analyze", "--baseline", baseline, sounds.wav(path, sound))
+    return result
+
+
+def test_loaded_and_idle_are_normal_at_any_gain(baseline, tmp_path):
+    assert len(json.loads(baseline.read_text())["modes"]) == 2
+    for events in sounds.EVENTS, IDLING:
+        sound = noisy(sounds.machine(events=events), 3)
+        loud, soft = (analyse(baseline, tmp_path / "a.wav", gain * sound)["drift"]
+                      for gain in (1.5, 0.05))
+        assert loud < 1.5 and abs(loud - soft) < 0.1
+
+
+def test_a_new_whistle_is_drift_and_is_named(baseline, tmp_path):
+    sound = noisy(sounds.machine(), 3)
+    sound += 0.01 * np.sin(2 * np.pi * 5000 / 48000 * np.arange(len(sound)))
+    result = analyse(baseline, tmp_path / "a.wav", sound)
+    assert result["drift"] > 3
+    assert result["drift_changes"][0]["band_hz"] == 5000
+    assert "5 kHz +" in suavity("analyze", "--baseline", baseline, tmp_path / "a.wav").stdout
+
+
+def test_any_file_that_is_not_silent_has_drift(baseline, tmp_path):
+    result = analyse(baseline, tmp_path / "a.wav", sounds.noise(8))
+    assert result["state"] == "APERIODIC" and result["drift"] > 3
+    assert analyse(baseline, tmp_path / "a.wav", sounds.noise(0.5))["drift"] > 3
+    assert "drift" not in analyse(baseline, tmp_path / "a.wav", np.zeros(96000))
+
+
+def test_learning_refuses_bad_files_and_spares_recordings(tmp_path):
+    good = sounds.wav(tmp_path / "good.wav", sounds.machine())
+    silent = sounds.wav(tmp_path / "silent.wav", np.zeros(96000))
+    result = suavity("baseline", "learn", good, silent, tmp_path / "none.wav",
+                     "--output", tmp_path / "b.json", status=1)
+    assert "silent.wav: silent" in result.stderr and "none.wav" in result.stderr
+    assert not (tmp_path / "b.json").exists()
+    assert "overwrite" in suavity("baseline", "learn", "--output", good, silent, status=2).stderr
+    assert "--output" in suavity("baseline", "learn", good, status=2).stderr
+
+
+def test_a_baseline_file_may_be_edited_but_not_broken(baseline, tmp_path):
+    sound = sounds.wav(tmp_path / "a.wav", sounds.machine())
+    good = json.loads(baseline.read_text())
+    edited = tmp_path / "edited.json"
+    edited.write_text("\ufeff" + json.dumps(good, indent=2), newline="\r\n")
+    assert suavity_json("analyze", "--baseline", edited, sound) == suavity_json(
+        "analyze", "--baseline", baseline, sound)
+    for text, words in [
+        (json.dumps({**good, "format_version": 2, "novelty": 1}), "format_version is 2"),
+        (json.dumps({**good, "modes": []}), "1 to 8 modes"),
+        (json.dumps({**good, "modes": [{"mean": {"bands_db": [1]}}]}), "modes[0].mean"),
+        (baseline.read_text()[:200], "edited.json"),
+        ("{}", "not a baseline"),
+        ("RIFF", "not JSON"),
+    ]:
+        edited.write_text(text)
+        assert words in suavity("analyze", "--baseline", edited, sound, status=1).stderr
+
+
+def test_a_source_is_given_a_baseline_from_a_file(baseline, daemon, tmp_path):
+    server = "--server", daemon.address
+    assert "no source" in suavity("baseline", "set", "c1", baseline, *server, status=1).stderr
+    publish(daemon, [reading("c1")])
+    suavity("baseline", "set", "c1", baseline, *server)
+    assert "recordings" in suavity("baseline", "show", "c1", *server).stdout
+    [shown] = suavity_json("baseline", "show", "c1", *server)
+    assert shown["modes"] == json.loads(baseline.read_text())["modes"]
+
+    sound = sounds.wav(tmp_path / "a.wav", noisy(sounds.machine(6), 3))
+    gst_launch(f"filesrc location={sound} ! wavparse",
+               f"! suavity source-id=c1 server={daemon.address} ! fakesink")
+    assert latest(daemon, "c1")["drift"] < 2
+
+
+def test_learning_from_a_stored_range(daemon, tmp_path):
+    server = "--source-id", "c1", "--server", daemon.address
+    now = time.time()
+    publish(daemon, seconds("c1", 100, now - 7200, bands=LEAKING) + seconds("c1", 100, now - 300)
+            + seconds("c1", 100, now - 200, state="APERIODIC", bands=LEAKING)
+            + seconds("c1", 50, now - 150, bands=IDLE))
+    assert "at least 5" in suavity("baseline", "learn", *server, "--since", "1m", status=1).stderr
+    suavity("baseline", "learn", *server, "--dry-run", "--output", tmp_path / "all.json")
+    assert len(json.loads((tmp_path / "all.json").read_text())["modes"]) == 3
+    call(daemon, "BaselineService/GetBaseline", 404, source_id="c1")
+
+    assert "2 modes from 150" in suavity("baseline", "learn", *server, "--since", "1h").stderr
+    daemon.restart()
+    for bands, normal in (LOADED, True), (IDLE, True), (LEAKING, False):
+        publish(daemon, [reading("c1", bands=bands, drift=99)])
+        assert (latest(daemon, "c1")["drift"] < 2) == normal
+    compared = call(daemon, "BaselineService/CompareBaseline", source_id="c1")
+    changes = np.subtract(compared["reading"]["signature"]["bands_db"],
+                          compared["mode"]["mean"]["bands_db"])
+    assert (compared["mode_index"], changes.argmax()) == (0, 19)
+
+    suavity("baseline", "delete", "c1", "--server", daemon.address)
+    publish(daemon, [reading("c1", drift=99)])
+    assert "drift" not in latest(daemon, "c1")
+
+
+def test_a_long_range_is_sampled_to_its_end(daemon):
+    now = time.time()
+    minute = seconds("c1", 60)
+    readings = []
+    for index in range(54_000):
+        readings.append(type(minute[0])())
+        readings[-1].CopyFrom(minute[index % 60])
+        readings[-1].time.FromSeconds(int(now) - 57_000 + index)
+    publish(daemon, readings + seconds("c1", 2000, now, bands=IDLE))
+    modes = call(daemon, "BaselineService/LearnBaseline", source_id="c1")["modes"]
+    assert len(modes) == 2 and sum(mode["signature_count"] for mode in modes) <= 50_000
+
+
+def test_the_faults_of_a_real_compressor_are_found(recordings):
+    result = json.loads(run(sys.executable, SOURCE / "tests/bench/fault_detection.py", "--json",
+                            recordings).stdout)
+    assert len(result["faults"]) == 7
+    for name, fault in result["faults"].items():
+        assert fault["drift_auc"] >= 0.98, name

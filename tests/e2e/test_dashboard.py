@@ -1,0 +1,226 @@
+"""The dashboard in a real browser, against a real daemon."""
+
+import csv
+import time
+
+import pytest
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.common.by import By
+
+from harness import gst_command, wait_until
+from monitoring import (LEAKING, alerts, call, learn, make_tokens, publish, reading, seconds,
+                        set_rule)
+
+
+class Page:
+    def __init__(self, browser, daemon):
+        self.browser = browser
+        self.daemon = daemon
+
+    def open(self, place="", width=1280):
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", {
+            "width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False})
+        self.browser.get(f"{self.daemon.url}/#/{place}")
+
+    def evaluate(self, expression, *arguments):
+        return self.browser.execute_script(f"return {expression}", *arguments)
+
+    def texts(self, selector):
+        return self.evaluate("[...document.querySelectorAll(arguments[0])]"
+                             ".filter((e) => e.checkVisibility()).map((e) => e.textContent)",
+                             selector)
+
+    def wait_for(self, selector, text, meanwhile=lambda: None):
+        def shown():
+            meanwhile()
+            return any(text in each for each in self.texts(selector))
+        wait_until(shown, f"{text!r} in {selector}")
+
+    def click(self, text):
+        self.wait_for("button", text)
+        self.browser.find_element(By.XPATH, f"//button[. = '{text}']").click()
+
+    def press(self, *keys):
+        ActionChains(self.browser).send_keys(*keys).perform()
+
+    def chart(self, label, expression):
+        """Evaluates something of the chart whose label starts so."""
+        return self.evaluate(f"Chart.getChart(document.querySelector(arguments[0])){expression}",
+                             f'canvas[aria-label^="{label}"]')
+
+
+@pytest.fixture
+def page(browser, daemon):
+    yield Page(browser, daemon)
+    log = browser.get_log("browser")
+    browser.get("about:blank")
+    # Failed calls are part of some tests; errors in scripts and breaches of the policy are not.
+    assert [each for each in log if each["level"] == "SEVERE" and each["source"] != "network"] == []
+
+
+def test_an_empty_plant_shows_how_to_add_a_microphone(page, daemon):
+    page.open()
+    page.wait_for("#empty", "suavity listen rtsp://")
+    publish(daemon, [reading("hall-2/c1")])
+    page.wait_for(".fleet", "600 rpm")
+    resources = page.evaluate("performance.getEntriesByType('resource').map((e) => e.name)")
+    assert resources and all(url.startswith(daemon.url) for url in resources)
+
+
+def test_500_machines_come_worst_first_and_can_be_filtered(page, daemon):
+    learn(daemon, "m321")
+    publish(daemon, seconds("m321", 30, bands=LEAKING))
+    page.open()
+
+    def ranked():
+        publish(daemon, [reading(f"m{number}", bands=LEAKING,
+                                 state="NO_SIGNAL" if number == 400 else "RUNNING")
+                         for number in range(500)])
+        time.sleep(1)
+        return page.texts(".fleet tbody a")[:5] == ["m321", "m400", "m0", "m1", "m2"]
+
+    wait_until(ranked)
+    assert len(page.texts(".fleet tbody tr")) == 500
+    page.wait_for(".alerting .flag", "Alert · since")
+    page.browser.find_element(By.ID, "filter").send_keys("m49")
+    assert len(page.texts(".fleet tbody tr")) == 11
+
+
+def test_a_live_machine_shows_its_scores_cycle_and_signature(page, daemon, spawn):
+    spawn(*gst_command("suavitytestsrc is-live=true machine=asymmetric-engine",
+                       f"! suavity source-id=hall-1/engine server={daemon.address} ! fakesink"))
+    page.open("machine/hall-1/engine")
+    page.wait_for("#score-rhythmic", "0.75")
+    page.wait_for(".cycle", "3 pulses on 4 beats")
+    assert len(page.texts(".chords tbody tr")) == 3
+    assert len(page.chart("The rhythmic", ".data.datasets[0].data")) == 3
+    assert len(page.chart("Share of the power", ".data.datasets[0].data")) == 22
+    assert all(sentence.endswith(".") for sentence in page.texts(".scores dd"))
+
+
+def test_one_click_learns_a_baseline_and_another_acknowledges_its_alert(page, daemon):
+    publish(daemon, seconds("c1", 60, time.time() - 5))
+    page.open("machine/c1")
+    page.wait_for("#baseline", "No baseline yet")
+    page.wait_for("#trend-range", "to now")
+    page.click("Learn baseline")
+    page.wait_for("#toast", "Learned 1 mode from 60 readings")
+    page.wait_for("#baseline", "Learned from")
+    assert len(page.chart("Share of the power", ".data.datasets[1].data")) == 22
+
+    publish(daemon, seconds("c1", 30, bands=LEAKING))
+    page.wait_for(".open", "4 kHz +")
+    page.click("Acknowledge")
+    page.wait_for(".open", "Acknowledged")
+    assert "acknowledge_time" in alerts(daemon)[0]
+    publish(daemon, seconds("c1", 30))
+    page.open("alerts")
+    page.wait_for(".history", "back to normal")
+
+
+def test_trends_show_gaps_zoom_and_export(page, daemon, tmp_path):
+    now = time.time()
+    publish(daemon, seconds("a/b", 60, now - 200 * 86400) + seconds("a/b", 60, now - 900)
+            + seconds("a/b", 60, now - 300, overall=0.5))
+    page.open("machine/a/b")
+
+    def stretches():
+        values = page.chart("Suavity over", ".data.datasets[0]?.data.map(({y}) => String(y))") or []
+        return [round(float(value), 1) for before, value in zip(["NaN", *values], values)
+                if before == "NaN"]
+
+    def span():
+        return page.chart("Suavity over", ".scales.x.max") - page.chart("Suavity over",
+                                                                        ".scales.x.min")
+
+    page.click("1 y")
+    wait_until(lambda: span() == 365 * 86_400_000)
+    assert len(stretches()) == 2
+    page.click("1 h")
+    wait_until(lambda: stretches() == [0.3, 0.5])
+
+    page.browser.execute_cdp_cmd("Browser.setDownloadBehavior",
+                                 {"behavior": "allow", "downloadPath": str(tmp_path)})
+    page.click("Export CSV")
+    wait_until((tmp_path / "a_b.csv").exists)
+    rows = list(csv.DictReader((tmp_path / "a_b.csv").open()))
+    assert sum(int(row["reading_count"]) for row in rows) == 120
+    assert (rows[-1]["source_id"], rows[-1]["overall_max"], rows[-1]["drift_max"]) == (
+        "a/b", "0.5", "")
+
+    page.click("+")
+    wait_until(lambda: span() == 1_800_000)
+    canvas = page.browser.find_element(By.CSS_SELECTOR, ".panels canvas")
+    ActionChains(page.browser).click_and_hold(canvas).move_by_offset(100, 0).release().perform()
+    wait_until(lambda: 200_000 < span() < 500_000)
+
+
+def test_old_data_looks_stale_and_the_page_reconnects(page, daemon):
+    publish(daemon, [reading("c1")])
+    page.open("machine/c1")
+    page.wait_for(".stale #state", "Stale")
+    page.wait_for(".machine:not(.stale) #state", "Running",
+                  lambda: publish(daemon, [reading("c1")]))
+    daemon.kill()
+    page.wait_for("#banner", "does not answer")
+    assert page.texts(".stale #state") == ["Stale"]
+    daemon.start()
+    page.wait_for(".machine:not(.stale) #score-overall", "0.77",
+                  lambda: publish(daemon, [reading("c1", overall=0.77)]))
+    assert page.texts("#banner") == []
+
+
+def test_names_stay_text(page, daemon):
+    text = '<script>document.title = "run"</script><img src=x>=cmd() a"b\\n'
+    set_rule(daemon, "offline", offline={}, hold="1s")
+    publish(daemon, [reading("c1", state="NO_SIGNAL", no_signal_reason=text)])
+    call(daemon, "SourceService/UpdateSource",
+         source={"source_id": "c1", "display_name": text, "labels": {"hall": text}})
+    [alert] = wait_until(lambda: alerts(daemon))
+    call(daemon, "AlertService/AcknowledgeAlert", alert_id=alert["alert_id"], comment=text)
+    for place, selector in ("", ".fleet a"), ("machine/c1", "h1"), ("alerts", ".alerts small"):
+        page.open(place)
+        page.wait_for(selector, text)
+        assert page.evaluate("document.querySelectorAll('main script, main img').length") == 0
+    page.open("machine/<img src=x>")
+    page.wait_for("h1", "No such machine")
+
+
+def test_a_reader_signs_in_by_keyboard_and_cannot_change_anything(page, daemon):
+    publish(daemon, [reading("c1")])
+    secret = make_tokens(daemon)["READ"]
+    page.open()
+    page.wait_for("h1", "Sign in")
+    token = page.browser.find_element(By.ID, "token")
+    token.send_keys("wrong", Keys.ENTER)
+    page.wait_for(".refusal", "did not accept")
+    token.clear()
+    token.send_keys(secret, Keys.ENTER)
+    page.wait_for(".fleet", "c1")
+    for _ in range(10):
+        if page.evaluate("document.activeElement.textContent") != "c1":
+            page.press(Keys.TAB)
+    page.press(Keys.ENTER)
+    page.wait_for("#score-overall", "0.30")
+    assert page.texts("#learn") == [] and page.texts("#export") == ["Export CSV"]
+    page.click("Sign out")
+    page.wait_for("h1", "Sign in")
+
+
+def test_a_phone_in_light_and_dark(page, daemon):
+    publish(daemon, [reading("hall-2/" + "compressor" * 10)])
+    for place, selector in ("", ".fleet"), ("machine/hall-2/" + "compressor" * 10, ".tiles"):
+        page.open(place, width=360)
+        page.wait_for(selector, "600 rpm")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    def is_dark():
+        colour = page.evaluate("getComputedStyle(document.body).backgroundColor")
+        return int(colour[4:].split(",")[0]) < 128
+
+    for scheme in "dark", "light":
+        page.browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {
+            "features": [{"name": "prefers-color-scheme", "value": scheme}]})
+        wait_until(lambda: is_dark() == (scheme == "dark"))
+    page.click("◐")
+    assert is_dark()
