@@ -164,12 +164,12 @@ v1::Reading to_message(const Reading& reading, const Settings& settings) {
   return message;
 }
 
-std::optional<Signature> from_message(const v1::Signature& message) {
-  Signature signature;
-  if (!copy_finite(message.bands_db(), signature.bands_db)) return std::nullopt;
-  if (message.envelope_db().empty()) return signature;
-  if (!copy_finite(message.envelope_db(), signature.envelope_db.emplace())) return std::nullopt;
-  return signature;
+std::optional<Signature> from_message(const v1::Signature& signature) {
+  Signature result;
+  if (!copy_finite(signature.bands_db(), result.bands_db)) return std::nullopt;
+  if (signature.envelope_db().empty()) return result;
+  if (!copy_finite(signature.envelope_db(), result.envelope_db.emplace())) return std::nullopt;
+  return result;
 }
 
 std::string to_json(const google::protobuf::Message& message) {

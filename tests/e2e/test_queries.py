@@ -24,7 +24,7 @@ def reading(source_id, number, **fields):
         "suavity": {"rhythmic": 0.75, "tonal": 0.36, "harmonic": 0.61, "overall": 0.315},
         "cycle": {"period_seconds": 0.109, "period_stddev_seconds": 0, "count": 9, "confidence": 1}}
     return Reading(source_id=source_id, time={"seconds": START + number},
-                               stream_time={"seconds": number}, duration={"seconds": 1}, **fields)
+                   stream_time={"seconds": number}, duration={"seconds": 1}, **fields)
 
 
 def publish(daemon, readings):
