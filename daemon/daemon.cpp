@@ -1,5 +1,7 @@
 #include "daemon/daemon.h"
 
+#include "daemon/api/listening.h"
+#include "daemon/cluster/jetstream_log.h"
 #include "daemon/log/local_log.h"
 #include "daemon/modules.h"
 
@@ -7,7 +9,7 @@ namespace suavity::daemon {
 namespace {
 
 std::unique_ptr<Log> make_log(const Config& config, Writer& writer) {
-  if (!config.nats.urls.empty()) throw ConfigError("this build cannot join a cluster");
+  if (!config.nats.urls.empty()) return make_jetstream_log(config.nats, writer);
   return std::make_unique<LocalLog>(writer);
 }
 
@@ -31,6 +33,7 @@ Daemon::Daemon(Config config)
 Daemon::~Daemon() { stop(); }
 
 void Daemon::start() {
+  if (!config_.tls.cert.empty()) read_tls_files(config_.tls);
   modules_.push_back(make_recorder(context_));
   modules_.push_back(make_tokens(context_));
   add_monitoring(context_, modules_);

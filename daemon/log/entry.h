@@ -43,7 +43,8 @@ struct Entry {
   int weight = 0;
   /// Somebody waits for it, who would sooner hear of a failure than wait for a full disk.
   bool urgent = false;
-  /// Called on the writer's thread, once the entry is applied and on disk. May be empty.
+  /// Called once the entry is applied and on disk, on the writer's thread; or, should a cluster's
+  /// log be lost with the entry in it, with an error on another. May be empty.
   std::function<void(const Outcome&)> done{};
 
   [[nodiscard]] std::size_t bytes() const { return payload.size() + 256; }

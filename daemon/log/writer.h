@@ -21,7 +21,7 @@ struct Identity {
   std::string log_id{};
   /// Empty outside a cluster.
   std::string stream_id{};
-  /// The store is a backup that has not been used yet.
+  /// The store is a backup, or new to its cluster, and has yet to catch up with a log.
   bool restored = false;
   bool operator==(const Identity&) const = default;
 };

@@ -2,12 +2,14 @@
 
 import itertools
 import queue
+import random
 import threading
+import time
 import uuid
 
 import grpc
 import pytest
-from harness import PATIENCE
+from harness import PATIENCE, wait_until
 from suavity.v1 import (admin_pb2, admin_service_pb2_grpc, publish_pb2, query_pb2, reading_pb2,
                         reading_service_pb2_grpc, source_pb2, source_service_pb2_grpc)
 
@@ -20,7 +22,7 @@ START = 1767225600
 
 
 def reading(number, source_id="m", time=None, overall=0.5, **fields):
-    """A reading that can be told by its `stream_time`, and is by default a second after the last."""
+    """A reading with `number` as its `stream_time`, and by default as its seconds since START."""
     return Reading(**{
         "source_id": source_id, "state": Reading.RUNNING, "stream_time": {"seconds": number},
         "time": {"seconds": START + number if time is None else time}, "duration": {"seconds": 1},
@@ -136,6 +138,43 @@ def take(call, count):
     while len(readings) < count:
         readings += next(call).readings
     return readings
+
+
+class Load:
+    """Publishes one source without pause, and resends elsewhere what is not acknowledged soon."""
+
+    def __init__(self, source_id, daemons):
+        self.source_id, self._daemons = source_id, daemons
+        self.acknowledged = 0
+        self._stopping = False
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def _run(self):
+        run_id, rng, turn = uuid.uuid4().hex, random.Random(self.source_id), 0
+        # It stops only after a round that succeeds, and each round covers what the last one sent.
+        while True:
+            address = self._daemons[turn % len(self._daemons)].address
+            first = self.acknowledged
+            readings = [reading(number, self.source_id) for number in range(first, first + 40)]
+            requests = batches(readings, run_id, first + 1, rng.randint(1, 20))
+            with grpc.insecure_channel(address, [("grpc.use_local_subchannel_pool", 1)]) as channel:
+                try:
+                    for ack in Client(channel).readings.PublishReadings(requests, timeout=5):
+                        self.acknowledged = ack.last_sequence
+                    if self._stopping:
+                        return
+                except grpc.RpcError:
+                    turn += 1
+            time.sleep(0.05)
+
+    def progresses(self):
+        target = self.acknowledged + 100
+        wait_until(lambda: self.acknowledged >= target, f"{self.source_id} to be acknowledged")
+
+    def stop(self):
+        self._stopping = True
+        wait_until(lambda: not self._thread.is_alive(), "the last acknowledgement")
 
 
 class ResumingWatcher:

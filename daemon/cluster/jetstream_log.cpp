@@ -1,0 +1,125 @@
+#include "daemon/cluster/jetstream_log.h"
+
+#include "daemon/cluster/follower.h"
+#include "daemon/cluster/lease.h"
+#include "daemon/support/text.h"
+
+namespace suavity::daemon {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// Ends the library's own threads, which must not outlive main().
+struct NatsLibrary {
+  NatsLibrary() = default;
+  NatsLibrary(const NatsLibrary&) = delete;
+  NatsLibrary& operator=(const NatsLibrary&) = delete;
+  ~NatsLibrary() { nats_CloseAndWait(NatsSession::kTimeout.count()); }
+};
+
+class JetStreamLog final : public Log {
+ public:
+  JetStreamLog(const NatsConfig& config, Writer& writer)
+      : config_(config),
+        writer_(writer),
+        follower_(config, writer, outbox_),
+        lease_(config, [this] { return problem().empty() ? follower_.replicas() : 0; }) {
+    check_nats_config(config);
+  }
+
+  [[nodiscard]] bool ready() const override { return follower_.ready(); }
+  [[nodiscard]] bool clustered() const override { return true; }
+  [[nodiscard]] bool leader() const override { return lease_.held(); }
+
+  [[nodiscard]] std::string problem() const override {
+    if (std::string problem = writer_.problem(); !problem.empty()) return problem;
+    if (std::string problem = follower_.problem(); !problem.empty()) return problem;
+    const std::lock_guard lock(mutex_);
+    return send_problem_;
+  }
+
+  [[nodiscard]] std::string fatal_problem() const override {
+    return follower_.refused() ? follower_.problem() : "";
+  }
+
+  [[nodiscard]] std::size_t waiting_bytes() const override {
+    return outbox_.bytes() + writer_.waiting_bytes();
+  }
+
+  void start() override {
+    following_.start(config_, "nats-follow", std::bind_front(&Follower::run, &follower_),
+                     std::bind_front(&Follower::on_failure, &follower_));
+    sending_.start(config_, "nats-send", std::bind_front(&JetStreamLog::send, this),
+                   std::bind_front(&JetStreamLog::on_send_failure, this));
+    leasing_.start(config_, "nats-lease", std::bind_front(&Lease::run, &lease_),
+                   [this](const std::exception& error) {
+                     // Single failures are part of contending, and of any server's restart.
+                     if (problem().empty() && ++lease_failures_ % 100 == 0)
+                       log_warning(error.what());
+                   });
+  }
+
+  void stop() override {
+    for (NatsThread* thread : {&following_, &sending_, &leasing_}) thread->request_stop();
+    for (NatsThread* thread : {&following_, &sending_, &leasing_}) thread->join();
+  }
+
+ private:
+  void enqueue(Entry entry) override { outbox_.add(std::move(entry)); }
+
+  /// One record at a time, and each until JetStream has it: with two on their way, the later could
+  /// overtake one that failed.
+  void send(NatsSession& session, const std::stop_token& stop) {
+    const std::string subject = log_subject(config_);
+    while (unconfirmed_ || (unconfirmed_ = outbox_.take(stop))) {
+      const std::string id = std::to_string(unconfirmed_->stamp);
+      jsPubOptions options;
+      jsPubOptions_Init(&options);
+      options.MsgId = id.c_str();
+      options.ExpectStream = config_.stream.c_str();
+      check_nats(
+          js_Publish(nullptr, session.jetstream(), subject.c_str(), unconfirmed_->bytes.data(),
+                     static_cast<int>(unconfirmed_->bytes.size()), &options, nullptr),
+          "append to the log in JetStream, which may have no quorum");
+      unconfirmed_.reset();
+      send_failures_ = 0;
+      const std::lock_guard lock(mutex_);
+      send_problem_.clear();
+    }
+  }
+
+  void on_send_failure(const std::exception& error) {
+    // With nothing to send nothing is held up, and one dead server is no problem either.
+    if (!unconfirmed_ || ++send_failures_ < config_.urls.size()) return;
+    const std::lock_guard lock(mutex_);
+    if (send_problem_.empty()) log_warning(error.what());
+    send_problem_ = error.what();
+  }
+
+  const NatsLibrary library_;
+  const NatsConfig& config_;
+  Writer& writer_;
+  Outbox outbox_;
+  Follower follower_;
+  Lease lease_;
+
+  // Each only for its own thread.
+  std::optional<Outbox::Message> unconfirmed_;
+  std::size_t send_failures_ = 0;
+  std::size_t lease_failures_ = 0;
+
+  mutable std::mutex mutex_;
+  std::string send_problem_;
+
+  NatsThread following_;
+  NatsThread sending_;
+  NatsThread leasing_;
+};
+
+}  // namespace
+
+std::unique_ptr<Log> make_jetstream_log(const NatsConfig& config, Writer& writer) {
+  return std::make_unique<JetStreamLog>(config, writer);
+}
+
+}  // namespace suavity::daemon

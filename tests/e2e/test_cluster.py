@@ -1,0 +1,254 @@
+"""Several suavityd on real NATS servers."""
+
+import json
+import shutil
+import signal
+import urllib.request
+
+import pytest
+from certificates import make_certificates
+from clients import (Code, Load, ResumingWatcher, Token, connect, failure, heavy_reading, numbers,
+                     reading)
+from harness import SUAVITYD, free_port, is_listening, run, suavity, suavity_json, wait_until
+
+NATS_SERVER = shutil.which("nats-server") or "/usr/sbin/nats-server"
+
+
+class Nats:
+    """`count` servers with JetStream, which form a cluster if there is more than one."""
+
+    def __init__(self, spawn, folder, count, *arguments):
+        self._spawn, self.folder, self._arguments = spawn, folder, arguments
+        self._ports = [(free_port(), free_port()) for _ in range(count)]
+        self.urls = ",".join(f"nats://127.0.0.1:{port}" for port, _ in self._ports)
+        self.servers = [None] * count
+        for index in range(count):
+            self.start(index)
+
+    def start(self, index):
+        port, route = self._ports[index]
+        cluster = ["--cluster_name", "test", "--cluster", f"nats://127.0.0.1:{route}", "--routes",
+                   ",".join(f"nats://127.0.0.1:{other}" for _, other in self._ports)]
+        self.servers[index] = self._spawn(
+            NATS_SERVER, "--addr", "127.0.0.1", "--port", port, "--http_port", port + 1, "--name",
+            f"n{index}", "--jetstream", "--store_dir", self.folder / f"nats-{index}",
+            *(cluster if len(self._ports) > 1 else []), *self._arguments)
+        self.servers[index].wait_until(lambda: is_listening(port), "nats-server to listen")
+
+    def stream(self, index=0):
+        """The log's stream, as one server sees it."""
+        url = f"http://127.0.0.1:{self._ports[index][0] + 1}/jsz?streams=true&config=true"
+        with urllib.request.urlopen(url, timeout=30) as answer:
+            accounts = json.load(answer).get("account_details", [])
+        return next((stream for account in accounts for stream in account.get("stream_detail", [])
+                     if stream["name"] == "SUAVITY"), {})
+
+    def leader(self):
+        return int(wait_until(lambda: self.stream().get("cluster", {}).get("leader"))[1:])
+
+
+def storing(daemon, secret=None):
+    """A client, once the daemon follows the log."""
+    client = connect(daemon, secret)
+    daemon.process.wait_until(lambda: (status := client.status()).ready and not status.problem,
+                              "the daemon to follow the log")
+    return client
+
+
+def restore(source, folder):
+    folder.mkdir()
+    suavity("backup", folder / "suavity.db", "--server", source.address)
+    return folder
+
+
+def test_nothing_is_lost_or_repeated_through_failures(spawn, start_daemon, tmp_path):
+    nats = Nats(spawn, tmp_path, 3)
+    daemons = [start_daemon("--nats", nats.urls) for _ in range(2)]
+    for daemon in daemons:
+        storing(daemon)
+    assert nats.stream()["config"]["num_replicas"] == 3
+    watcher = ResumingWatcher(*daemons)
+    loads = [Load("a", daemons), Load("b", daemons[::-1])]
+
+    def work_goes_on():
+        for load in loads:
+            load.progresses()
+        watcher.move()
+
+    work_goes_on()
+    leader = nats.leader()
+    nats.servers[leader].kill()
+    work_goes_on()
+    nats.start(leader)
+
+    daemons[0].kill()
+    work_goes_on()
+    storing(daemons[0].start())
+
+    for server in nats.servers[1:]:
+        server.send_signal(signal.SIGSTOP)
+    client = connect(daemons[1])
+    wait_until(lambda: client.status().problem, "the loss of the quorum to show")
+    held = [load.acknowledged for load in loads]
+    # Reads go on, even on a daemon that starts without a quorum.
+    restarted = connect(daemons[0].restart())
+    wait_until(lambda: restarted.status().ready, "the restarted daemon to serve")
+    assert restarted.history("a") and client.history("b")
+    assert failure(client.update_source, "a", display_name="x")[0] == Code.UNAVAILABLE
+    assert [load.acknowledged for load in loads] == held
+    for server in nats.servers[1:]:
+        server.send_signal(signal.SIGCONT)
+    work_goes_on()
+
+    for load in loads:
+        load.stop()
+    total = sum(load.acknowledged for load in loads)
+    wait_until(lambda: watcher.count() >= total, "the watcher to catch up")
+    watcher.stop()
+    assert watcher.moves >= 3
+    for load in loads:
+        assert numbers(each for each in watcher.readings if each.source_id == load.source_id) == (
+            list(range(load.acknowledged)))
+    for daemon in daemons:
+        client = storing(daemon)
+        wait_until(lambda: len(client.catch_up(start_time={})[0]) >= total, "all readings")
+        assert client.catch_up(start_time={})[0] == watcher.readings
+        for load in loads:
+            assert numbers(client.history(load.source_id)) == list(range(load.acknowledged))
+
+
+def test_all_daemons_have_the_same_state(spawn, start_daemon, tmp_path):
+    nats = Nats(spawn, tmp_path, 1)
+    first, second = (start_daemon("--nats", nats.urls) for _ in range(2))
+    one, two = storing(first), storing(second)
+    assert one.status().clustered
+    # It is larger than a NATS message.
+    one.publish(map(heavy_reading, range(1000)), run_id="run", size=1000)
+    [ack] = two.publish(map(heavy_reading, range(1000)), run_id="run", size=1000)
+    assert ack.duplicate_count == 1000
+    two.update_source(labels={"site": "north"})
+    token = one.create_token(Token.ADMIN)
+    wait_until(lambda: connect(second, token.secret).status().tokens_required, "the token")
+    assert failure(two.status)[0] == Code.UNAUTHENTICATED
+
+    # A new daemon catches up by itself.
+    clients = [storing(each, token.secret) for each in (first, start_daemon("--nats", nats.urls))]
+    assert clients[1].source() == clients[0].source() and clients[0].source().labels
+    assert clients[1].catch_up(start_time={})[0] == clients[0].history()
+
+    watch = clients[1].watch()
+    next(watch)
+    clients[0].revoke_token(token.token_id)
+    assert failure(list, watch)[0] == Code.UNAUTHENTICATED
+
+
+def test_a_single_daemon_moves_into_a_cluster_and_out(spawn, start_daemon, tmp_path):
+    founder = start_daemon()
+    cursor = connect(founder).catch_up()[1]
+    connect(founder).publish([reading(0)], run_id="run")
+    nats = Nats(spawn, tmp_path, 1)
+    founder.arguments = ["--nats", nats.urls]
+    storing(founder.restart()).publish([reading(1)])
+
+    empty = connect(start_daemon("--nats", nats.urls))
+    wait_until(lambda: "restore a fresh backup" in empty.status().problem, "the advice")
+    assert not empty.status().ready and failure(empty.list_sources)[0] == Code.UNAVAILABLE
+
+    folder = restore(founder, tmp_path / "second")
+    connect(founder).publish([reading(2)])
+    second = start_daemon("--nats", nats.urls, data_dir=folder)
+    client = storing(second)
+    assert numbers(client.catch_up(cursor=cursor)[0]) == [0, 1, 2]
+    assert client.publish([reading(0)], run_id="run")[0].duplicate_count == 1
+
+    founder.stop()
+    assert len(suavity_json("history", "m", "--server", f"{founder.address},{second.address}")) == 3
+    ports = ["--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"]
+    assert "belongs to a cluster" in run(
+        SUAVITYD, *ports, "--data-dir", founder.data_dir, status=1).stderr
+    alone = start_daemon(data_dir=restore(second, tmp_path / "alone"))
+    connect(alone).publish([reading(3)])
+    assert numbers(connect(alone).history()) == [0, 1, 2, 3]
+    alone.stop()
+    assert "not from the cluster's log" in run(
+        SUAVITYD, *ports, "--data-dir", alone.data_dir, "--nats", nats.urls, status=1).stderr
+
+
+def test_a_wiped_daemon_needs_a_backup_once_the_log_is_cut(spawn, start_daemon, tmp_path):
+    import health_pb2
+    import health_pb2_grpc
+
+    nats = Nats(spawn, tmp_path, 1)
+    (tmp_path / "a.conf").write_text(f"[nats]\nurls = {nats.urls}\nmax_size = 2MB\n")
+    first = start_daemon("--config", tmp_path / "a.conf")
+    client = storing(first)
+    for start in range(0, 3000, 500):
+        client.publish(map(heavy_reading, range(start, start + 500)))
+
+    wiped = start_daemon("--config", tmp_path / "a.conf")
+    wiped.process.wait_for_output("does not reach back")
+    answer = health_pb2_grpc.HealthStub(wiped.channel()).Check(health_pb2.HealthCheckRequest())
+    assert answer.status == answer.NOT_SERVING
+    folder = restore(first, tmp_path / "restored")
+    restored = start_daemon("--config", tmp_path / "a.conf", data_dir=folder)
+    assert numbers(storing(restored).history()) == list(range(3000))
+
+
+def test_a_log_that_lost_entries_is_noticed_and_replaced(spawn, start_daemon, tmp_path):
+    nats = Nats(spawn, tmp_path, 1)
+    daemon = start_daemon("--nats", nats.urls)
+    storing(daemon).publish([reading(0)])
+    nats.servers[0].stop()
+    shutil.copytree(tmp_path / "nats-0", tmp_path / "earlier")
+    nats.start(0)
+    connect(daemon).publish([reading(1)])
+    daemon.stop()
+    # As after a power cut at all servers; and another daemon then uses the lost place.
+    nats.servers[0].stop()
+    shutil.rmtree(tmp_path / "nats-0")
+    shutil.copytree(tmp_path / "earlier", tmp_path / "nats-0")
+    nats.start(0)
+    storing(start_daemon("--nats", nats.urls)).publish([reading(7), reading(8)], size=1)
+
+    client = connect(daemon.start())
+    wait_until(lambda: (status := client.status()).ready and "has lost" in status.problem)
+    assert numbers(client.history()) == [0, 1]
+    (tmp_path / "a.conf").write_text("[nats]\nstream = SUAVITY2\n")
+    daemon.arguments += ["--config", tmp_path / "a.conf"]
+    storing(daemon.restart()).publish([reading(2)])
+    assert numbers(connect(daemon).history()) == [0, 1, 2]
+
+
+def test_another_daemon_takes_over_the_notifying(spawn, start_daemon, tmp_path):
+    nats = Nats(spawn, tmp_path, 1)
+    words = "now notifies for the cluster"
+    first = start_daemon("--nats", nats.urls)
+    first.process.wait_for_output(words)
+    second = start_daemon("--nats", nats.urls)
+    storing(second).publish([reading(0)])
+    assert words not in second.process.stderr
+    first.kill()
+    second.process.wait_for_output(words)
+
+
+@pytest.mark.parametrize("kind", ["password", "token"])
+def test_tls_and_credentials_to_nats(kind, spawn, start_daemon, tmp_path):
+    tls, other = make_certificates(tmp_path / "tls"), make_certificates(tmp_path / "other")
+    nats = Nats(spawn, tmp_path, 1, "--tlsverify", "--tlscert", tls.cert, "--tlskey", tls.key,
+                "--tlscacert", tls.ca,
+                *(["--auth", "s3cret"] if kind == "token" else ["--user", "u", "--pass", "s3cret"]))
+
+    def start(name, secret, ca):
+        (tmp_path / f"{name}.secret").write_text(secret + "\n")
+        (tmp_path / name).write_text(
+            f"[nats]\nurls = {nats.urls}\ntls_ca = {ca}\ntls_cert = {tls.cert}\n"
+            f"tls_key = {tls.key}\n{kind}_file = {tmp_path / name}.secret\n"
+            + ("user = u\n" if kind == "password" else ""))
+        return start_daemon("--config", tmp_path / name)
+
+    storing(start("right", "s3cret", tls.ca)).publish([reading(0)])
+    for daemon, words in [(start("secret", "gue55", tls.ca), "Authorization Violation"),
+                          (start("authority", "s3cret", other.ca), "SSL")]:
+        daemon.process.wait_for_output(words)
+        assert not connect(daemon).status().ready
+        assert "s3cret" not in daemon.process.stderr and "gue55" not in daemon.process.stderr
