@@ -8,8 +8,10 @@ namespace suavity::cli {
 void add_alerts(Command program);
 void add_analyze(Command program);
 void add_baseline(Command program);
+void add_backup(Command program);
 void add_history(Command program);
 void add_sources(Command program);
+void add_token(Command program);
 void add_watch(Command program);
 
 }  // namespace suavity::cli
