@@ -1,6 +1,7 @@
 #include "daemon/api/grpc_server.h"
 
 #include <fmt/format.h>
+#include <grpcpp/alarm.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/health_check_service_interface.h>
 #include <grpcpp/impl/codegen/server_callback_handlers.h>
@@ -37,7 +38,7 @@ class GrpcTransport final : public Reactor, public Transport {
     return transport.get();
   }
 
-  explicit GrpcTransport(grpc::CallbackServerContext& context) : context_(context) {}
+  explicit GrpcTransport(grpc::CallbackServerContext& context) : context_(&context) {}
 
   void read() override { StartRead(&request_); }
 
@@ -50,7 +51,12 @@ class GrpcTransport final : public Reactor, public Transport {
 
   void finish(const Status& status) override {
     // The status would wait behind the message for as long as the client does not read.
-    if (writing_) context_.TryCancel();
+    if (writing_) {
+      patience_.emplace().Set(std::chrono::system_clock::now() + 2s,
+                              [weak = std::weak_ptr(self_)](bool expired) {
+                                if (const auto self = weak.lock(); self && expired) self->abort();
+                              });
+    }
     Finish(grpc::Status(static_cast<grpc::StatusCode>(status.code), status.message));
   }
 
@@ -78,9 +84,21 @@ class GrpcTransport final : public Reactor, public Transport {
 
   void OnCancel() override { call_->cancel(); }
 
-  void OnDone() override { const auto last = std::move(self_); }
+  void OnDone() override {
+    const auto last = std::move(self_);
+    const std::lock_guard lock(context_mutex_);
+    context_ = nullptr;
+  }
 
-  grpc::CallbackServerContext& context_;
+  void abort() {
+    const std::lock_guard lock(context_mutex_);
+    if (context_ != nullptr) context_->TryCancel();
+  }
+
+  // gRPC may call OnDone() from within TryCancel().
+  std::recursive_mutex context_mutex_;
+  grpc::CallbackServerContext* context_;
+  std::optional<grpc::Alarm> patience_;
   std::shared_ptr<GrpcTransport> self_;
   std::shared_ptr<Call> call_;
   grpc::ByteBuffer request_;

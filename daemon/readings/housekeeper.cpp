@@ -281,8 +281,10 @@ Tidied Housekeeper::expire_by_age(Transaction& transaction, std::int64_t budget)
 Tidied Housekeeper::expire_by_size(Transaction& transaction, std::int64_t excess_bytes,
                                    std::int64_t budget) {
   Database& db = transaction.db;
-  // A little more than is needed, so that this does not come again at every commit.
-  const std::int64_t bytes = excess_bytes + std::min<std::int64_t>(config_.max_bytes / 50, 1 << 20);
+  // What a row frees is only roughly known, so the limit is approached by halves, and then passed
+  // by a little so that this does not come again at every commit.
+  const std::int64_t bytes =
+      excess_bytes / 2 + std::min<std::int64_t>(config_.max_bytes / 50, 1 << 20);
   // The last day's readings are worth more than old minutes.
   const std::int64_t yesterday = transaction.age_seconds - kDaySeconds;
   if (expire_readings(db, yesterday, budget, bytes) != Tidied::kNothing ||

@@ -2,6 +2,7 @@
 
 import random
 import threading
+from collections import Counter
 
 import pytest
 from clients import (START, Code, Reading, batches, connect, failure, heavy_reading, numbers,
@@ -189,9 +190,9 @@ def test_a_page_fits_a_stock_clients_limit(daemon):
 
 def test_trends_stay_right_when_readings_come_late(daemon):
     rng = random.Random(2)
-    sent = [reading(number, time=START + rng.randrange(4 * 3600), overall=rng.random())
-            if number % 5 else
-            reading(number, time=START + rng.randrange(4 * 3600), state=Reading.SILENT, suavity=None)
+    silent = {"state": Reading.SILENT, "suavity": None}
+    sent = [reading(number, time=START + rng.randrange(4 * 3600),
+                    **({"overall": rng.random()} if number % 5 else silent))
             for number in range(900)]
     sent = [each for each in sent if not 3600 <= each.time.seconds - START < 7200]
     for part in sent[:200], sent[200:400]:
@@ -211,9 +212,8 @@ def test_trends_stay_right_when_readings_come_late(daemon):
             group = groups[bucket.start_time.seconds]
             scores = [each.suavity.overall for each in group if each.HasField("suavity")]
             assert bucket.reading_count == len(group)
-            assert {each.state: each.duration.seconds for each in bucket.states} == {
-                state: count for state, count in
-                [(Reading.RUNNING, len(scores)), (Reading.SILENT, len(group) - len(scores))] if count}
+            assert {each.state: each.duration.seconds for each in bucket.states} == Counter(
+                each.state for each in group)
             assert bucket.HasField("overall") == bool(scores) and not bucket.HasField("drift")
             if scores:
                 assert (bucket.overall.min, bucket.overall.max) == (min(scores), max(scores))
