@@ -1,0 +1,11 @@
+test(
+  'daemon',
+  executable(
+    'daemon_test',
+    'formats_test.cpp',
+    'threads_test.cpp',
+    dependencies: [daemon_dep, test_support_dep],
+    override_options: test_options,
+  ),
+  timeout: 300,
+)

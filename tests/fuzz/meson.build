@@ -1,5 +1,8 @@
 # Each name is NAME_fuzzer.cpp, with what it links and optional inputs in seeds/NAME/.
 fuzzers = {
+  'daemon_config': [daemon_dep],
+  'daemon_formats': [daemon_dep],
+  'daemon_publish': [daemon_dep],
   'spool': [publisher_dep],
   'http_body': [daemon_dep],
   'times': [proto_dep],
