@@ -7,6 +7,7 @@ namespace {
 /// In the order of the help.
 void add_commands(Command program) {
   add_analyze(program);
+  add_listen(program);
   add_sources(program);
   add_watch(program);
   add_history(program);

@@ -6,6 +6,9 @@ cli_deps = [
   dependency('gstreamer-app-1.0', include_type: 'system'),
   dependency('gstreamer-audio-1.0', include_type: 'system'),
   dependency('gstreamer-pbutils-1.0', include_type: 'system'),
+  dependency('gstreamer-sdp-1.0', include_type: 'system'),
+  dependency('gio-2.0', include_type: 'system'),
+  dependency('libsystemd'),
 ]
 
 # Everything but main(), so that the tests can link it.
@@ -26,10 +29,16 @@ cli_library = static_library(
     'commands/baseline.cpp',
     'commands/backup.cpp',
     'commands/history.cpp',
+    'commands/listen.cpp',
     'commands/sources.cpp',
     'commands/token.cpp',
     'commands/watch.cpp',
     'connection.cpp',
+    'listen/capture.cpp',
+    'listen/microphone.cpp',
+    'listen/options.cpp',
+    'listen/scoring.cpp',
+    'listen/supervisor.cpp',
     'output.cpp',
     'reading_printer.cpp',
     'report/charts.cpp',

@@ -1,0 +1,252 @@
+#include "cli/listen/options.h"
+
+#include <fmt/core.h>
+#include <gst/pbutils/pbutils.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <filesystem>
+#include <set>
+
+#include "cli/parsers.h"
+#include "proto/config_file.h"
+#include "proto/user_files.h"
+#include "suavity/signal/samples.h"
+
+namespace suavity::cli {
+namespace {
+
+using namespace std::chrono_literals;
+using Kind = Microphone::Kind;
+
+constexpr std::size_t kMaxConfigBytes = 1 << 20;
+constexpr std::chrono::nanoseconds kLongestLatency = 10s;
+
+struct Options {
+  std::string config;
+  std::string uri;
+  std::string source_id = g_get_host_name();
+  /// An empty id is made from `source_id`.
+  std::vector<ChannelSource> sources{{}};
+  std::string user;
+  std::string password;
+  std::string password_file;
+  std::string ca_file;
+  std::optional<RtpFormat> rtp_format;
+  Microphone::Transport transport = Microphone::Transport::kAny;
+  std::string interface;
+  std::chrono::nanoseconds latency = Microphone().latency;
+  bool host_clock = false;
+  bool no_publish = false;
+  ListenPlan plan;
+};
+
+std::vector<ChannelSource> parse_channels(std::string_view list) {
+  const auto number = [](std::string_view text) {
+    return static_cast<int>(parse_integer(proto::trimmed(text), 0, kMaxChannels - 1));
+  };
+  std::vector<ChannelSource> sources;
+  for (const std::string_view item : proto::split_list(list)) {
+    if (const std::size_t equals = item.find('='); equals != item.npos) {
+      ChannelSource& source = sources.emplace_back(number(item.substr(0, equals)));
+      source_id_into(source.source_id)(std::string(proto::trimmed(item.substr(equals + 1))));
+    } else {
+      const std::size_t dash = item.find('-', 1);
+      const int first = number(item.substr(0, dash));
+      const int last = dash == item.npos ? first : number(item.substr(dash + 1));
+      if (last < first) throw std::invalid_argument("a range must rise, as in 0-7");
+      for (int channel = first; channel <= last; ++channel) sources.push_back({channel, ""});
+    }
+    if (sources.size() > kMaxChannels) {
+      throw std::invalid_argument(fmt::format("more than {} channels are listed", kMaxChannels));
+    }
+  }
+  return sources;
+}
+
+/// Whether a key's value is a file's path, which the configuration file gives from its own folder.
+bool names_a_file(std::string_view key, const std::string& value) {
+  if (value.empty()) return false;
+  if (key == "uri") return is_path(value);
+  if (key == "scale") return !Scale::named(value);
+  return key.ends_with("-file") || key.ends_with("-dir") || key.ends_with("-ca") ||
+         key.starts_with("tls-");
+}
+
+void read_config(Command command, Options& options) {
+  proto::ConfigFile file(proto::read_user_file("--config", options.config, kMaxConfigBytes),
+                         options.config);
+  proto::ConfigSection& keys = file.section("");
+  options.password = keys.text("password").value_or("");
+  for (const std::string& name : command.option_names()) {
+    if (name == "config") continue;
+    std::string key = name;
+    std::ranges::replace(key, '-', '_');
+    auto value = keys.text(key);
+    if (!value) continue;
+    if (names_a_file(name, *value)) {
+      value = std::filesystem::absolute(options.config).parent_path() / *value;
+    }
+    try {
+      command.set_unless_given(name, *value);
+    } catch (const UsageError& error) {
+      keys.fail(key, error.what());
+    }
+  }
+  file.refuse_unknown();
+}
+
+Microphone microphone_of(const Options& options) {
+  if (options.uri.empty())
+    throw UsageError("give the microphone's URI, or a --config file with one");
+  Microphone microphone = parse_microphone(options.uri);
+  const auto refuse_unless = [](bool fits, bool given, const char* option, const char* kinds) {
+    if (given && !fits) throw UsageError(fmt::format("{} is only for {}", option, kinds));
+  };
+  const bool rtsp = microphone.kind == Kind::kRtsp;
+  const bool rtp = microphone.kind == Kind::kRtp;
+  refuse_unless(rtsp, options.transport != Microphone::Transport::kAny, "--transport", "RTSP");
+  refuse_unless(rtsp || rtp, !options.interface.empty(), "--interface", "RTP and RTSP");
+  refuse_unless(rtp && !microphone.format, options.rtp_format.has_value(), "--format", "rtp://");
+  if (rtp && !microphone.format && !(microphone.format = options.rtp_format)) {
+    throw UsageError("RTP does not say what it carries; add --format, such as L24/48000/2");
+  }
+  if (options.latency > kLongestLatency) throw UsageError("--latency is at most 10s");
+  refuse_unless(microphone.name.starts_with("rtsps:") || microphone.name.starts_with("https:"),
+                !options.ca_file.empty(), "--microphone-ca", "rtsps:// and https://");
+  if (!options.ca_file.empty()) {
+    proto::read_user_file("--microphone-ca", options.ca_file, kMaxConfigBytes);
+    microphone.ca_file = std::filesystem::absolute(options.ca_file);
+  }
+  microphone.transport = options.transport;
+  microphone.interface = options.interface;
+  microphone.latency = options.latency;
+
+  if (!options.user.empty()) microphone.user = options.user;
+  if (!options.password.empty()) microphone.password = options.password;
+  if (!options.password_file.empty()) {
+    microphone.password = proto::read_secret_file("--password-file", options.password_file);
+  }
+  if (microphone.user.empty() && !microphone.password.empty()) {
+    throw UsageError("a password needs a user; add --user");
+  }
+  return microphone;
+}
+
+std::vector<ChannelSource> sources_of(const Options& options, const Microphone& microphone) {
+  std::vector<ChannelSource> sources = options.sources;
+  std::set<std::string> ids;
+  for (ChannelSource& source : sources) {
+    if (source.source_id.empty()) {
+      source_id_into(source.source_id)(
+          sources.size() == 1 ? options.source_id
+                              : fmt::format("{}/{}", options.source_id, source.channel));
+    }
+    if (!ids.insert(source.source_id).second) {
+      throw UsageError(fmt::format("--channel lists the source {} twice", source.source_id));
+    }
+    if (microphone.format && source.channel >= microphone.format->channels) {
+      throw UsageError(fmt::format("--channel {} is not among the stream's {}, counted from 0",
+                                   source.channel, microphone.format->channels));
+    }
+  }
+  return sources;
+}
+
+ListenPlan make_plan(Command command, Options& options) {
+  for (const std::string& secret : secrets_in(options.uri)) command.conceal(secret);
+  if (!options.config.empty()) read_config(command, options);
+  gst_init(nullptr, nullptr);
+  gst_pb_utils_init();
+
+  ListenPlan& plan = options.plan;
+  plan.microphone = microphone_of(options);
+  ScoringOptions& scoring = plan.scoring;
+  check(scoring.analysis);
+  scoring.sources = sources_of(options, plan.microphone);
+  scoring.use_sender_clock = !options.host_clock;
+  if (options.no_publish) {
+    scoring.connection = {};
+    scoring.spool_dir.clear();
+  } else {
+    if (scoring.connection.server.empty()) scoring.connection.server = kDefaultServer;
+    proto::check(proto::parse_servers(scoring.connection.server), scoring.connection.credentials);
+  }
+  return plan;
+}
+
+void add_microphone_options(Command command, Options& options) {
+  const char* heading = "Microphone";
+  command.option("--user", "NAME", options.user, "For RTSP and HTTP").group(heading);
+  command.option("--password-file", "FILE", options.password_file, "A file that holds the password")
+      .group(heading);
+  command
+      .option("--microphone-ca", "FILE", options.ca_file,
+              "For rtsps:// and https://, trust these authorities instead of the system's")
+      .group(heading);
+  const auto parse_format = [&options](const std::string& text) {
+    options.rtp_format = parse_rtp_format(text);
+  };
+  command.option("--format", "FORMAT", parse_format, "What rtp:// carries, such as L24/48000/2")
+      .group(heading);
+  const auto parse_transport = [&options](const std::string& text) {
+    if (text != "udp" && text != "tcp") throw std::invalid_argument("choose udp or tcp");
+    options.transport = text == "udp" ? Microphone::Transport::kUdp : Microphone::Transport::kTcp;
+  };
+  command
+      .option("--transport", "udp|tcp", parse_transport,
+              "For RTSP, instead of trying one after the other")
+      .group(heading);
+  command.option("--interface", "NAME", options.interface, "The network interface for multicast")
+      .group(heading);
+  command
+      .option("--latency", "DURATION", duration_into(options.latency),
+              "How long to wait for a late packet")
+      .shown_default("200ms")
+      .group(heading);
+  command.flag("--ignore-sender-clock", options.host_clock, "Take the time from this computer")
+      .group(heading);
+}
+
+}  // namespace
+
+std::function<ListenPlan()> add_listen_options(Command command) {
+  auto& options = command.make<Options>();
+  command.option("URI", "", options.uri, "The microphone");
+  command.option("--config", "FILE", options.config,
+                 "A file of \"key = value\" lines, with the options' names, uri and password");
+  command
+      .option("--source-id", "ID", source_id_into(options.source_id), "What the machine is called")
+      .shown_default("the host's name")
+      .environment("SUAVITY_SOURCE_ID");
+  const auto parse = [&options](const std::string& text) {
+    options.sources = parse_channels(text);
+  };
+  command
+      .option("--channel", "LIST", parse,
+              "Channels from 0, each a source: \"0,1\" or \"0-7\" for ID/0 and so on, or "
+              "\"0=pump,1=fan\"")
+      .shown_default("0");
+  command
+      .option("--spool-dir", "FOLDER", options.plan.scoring.spool_dir,
+              "Keep undelivered readings here across restarts")
+      .environment("STATE_DIRECTORY");
+  command.flag("--no-publish", options.no_publish, "Send the readings to no daemon");
+  command.flag("--quiet", options.plan.quiet, "Print no readings");
+  add_format_options(command, options.plan.format);
+  add_microphone_options(command, options);
+  add_analysis_options(command, options.plan.scoring.analysis);
+  add_connection_options(command, options.plan.scoring.connection);
+
+  return [command, &options] {
+    try {
+      return make_plan(command, options);
+    } catch (const std::invalid_argument& error) {
+      throw UsageError(error.what());
+    } catch (const proto::ConfigError& error) {
+      throw UsageError(error.what());
+    }
+  };
+}
+
+}  // namespace suavity::cli

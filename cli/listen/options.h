@@ -1,0 +1,24 @@
+#pragma once
+
+#include <functional>
+
+#include "cli/command.h"
+#include "cli/listen/microphone.h"
+#include "cli/listen/scoring.h"
+#include "cli/reading_printer.h"
+
+namespace suavity::cli {
+
+/// All that `suavity listen` was asked to do.
+struct ListenPlan {
+  Microphone microphone;
+  ScoringOptions scoring;
+  ReadingFormat format;
+  bool quiet = false;
+};
+
+/// The function returned is for the action. It reads the configuration file, takes passwords out of
+/// the process list, and starts GStreamer. It throws UsageError.
+std::function<ListenPlan()> add_listen_options(Command command);
+
+}  // namespace suavity::cli

@@ -1,0 +1,135 @@
+#include "cli/listen/scoring.h"
+
+#include <algorithm>
+#include <stdexcept>
+#include <utility>
+
+#include "cli/listen/capture.h"
+#include "cli/output.h"
+
+namespace suavity::cli {
+namespace {
+
+using gst::Owned;
+
+constexpr guint64 kDrainTimeoutNs = 2 * GST_SECOND;
+
+std::string text_of(GstMessage* message) {
+  GError* error = nullptr;
+  gst_structure_get(gst_message_get_structure(message), "gerror", G_TYPE_ERROR, &error, nullptr);
+  return Owned<GError>(error)->message;
+}
+
+}  // namespace
+
+Scoring::Scoring(const ScoringOptions& options, std::chrono::nanoseconds latency,
+                 ReadingHandler on_reading)
+    : latency_(latency.count()),
+      on_reading_(std::move(on_reading)),
+      pipeline_(make_timed_pipeline()),
+      bus_(gst_element_get_bus(pipeline_.get())),
+      input_(GST_PAD(gst_object_ref_sink(gst_pad_new("input", GST_PAD_SRC)))) {
+  for (const ChannelSource& source : options.sources) add_element(options, source);
+  GstElement* sink = gst_element_factory_make("fakesink", nullptr);
+  g_object_set(sink, "sync", FALSE, "async", FALSE, "enable-last-sample", FALSE, nullptr);
+  gst_bin_add(GST_BIN(pipeline_.get()), sink);
+  gst_element_link(elements_.back(), sink);
+
+  const auto answer = [](GstPad* pad, GstObject* parent, GstQuery* query) -> gboolean {
+    if (GST_QUERY_TYPE(query) != GST_QUERY_LATENCY)
+      return gst_pad_query_default(pad, parent, query);
+    gst_query_set_latency(query, TRUE, static_cast<Scoring*>(pad->querydata)->latency_,
+                          GST_CLOCK_TIME_NONE);
+    return TRUE;
+  };
+  gst_pad_set_query_function_full(input_.get(), answer, this, nullptr);
+  gst_pad_link_full(input_.get(),
+                    Owned<GstPad>(gst_element_get_static_pad(elements_.front(), "sink")).get(),
+                    GST_PAD_LINK_CHECK_NOTHING);
+
+  // On the posting thread, where the element's last reading is still the one that it posts.
+  const auto take_reading = [](GstBus*, GstMessage* message, gpointer self) {
+    if (message->type != GST_MESSAGE_ELEMENT) return GST_BUS_PASS;
+    gchar* json = nullptr;
+    g_object_get(message->src, "last-reading-json", &json, nullptr);
+    if (json != nullptr) static_cast<Scoring*>(self)->on_reading_(Owned<gchar>(json).get());
+    gst_message_unref(message);
+    return GST_BUS_DROP;
+  };
+  gst_bus_set_sync_handler(bus_.get(), take_reading, this, nullptr);
+
+  gst_pad_set_active(input_.get(), TRUE);
+  if (gst_element_set_state(pipeline_.get(), GST_STATE_PLAYING) == GST_STATE_CHANGE_FAILURE) {
+    const Owned<GstMessage> error(gst_bus_pop_filtered(bus_.get(), GST_MESSAGE_ERROR));
+    stop();
+    throw std::runtime_error(error ? text_of(error.get()) : "the analysis cannot start");
+  }
+  gst_pad_push_event(input_.get(), gst_event_new_stream_start("microphone"));
+}
+
+Scoring::~Scoring() { stop(); }
+
+void Scoring::stop() { gst_element_set_state(pipeline_.get(), GST_STATE_NULL); }
+
+void Scoring::add_element(const ScoringOptions& options, const ChannelSource& source) {
+  GstElement* element = gst_element_factory_make("suavity", nullptr);
+  if (element == nullptr) {
+    throw std::runtime_error(
+        "GStreamer lacks the element suavity; install the plugin, or in a build folder use "
+        "\"meson devenv\"");
+  }
+  gst_bin_add(GST_BIN(pipeline_.get()), element);
+  if (!elements_.empty()) gst_element_link(elements_.back(), element);
+  elements_.push_back(element);
+  channels_ = std::max(channels_, source.channel + 1);
+
+  const Settings& settings = options.analysis.settings;
+  const proto::Credentials& credentials = options.connection.credentials;
+  for (const auto& [name, text] : {std::pair{"source-id", source.source_id},
+                                   {"scale", options.analysis.scale},
+                                   {"tonal-centre", to_string(settings.tonal_centre)},
+                                   {"server", options.connection.server},
+                                   {"tls-ca", credentials.tls_ca},
+                                   {"tls-cert", credentials.tls_cert},
+                                   {"tls-key", credentials.tls_key},
+                                   {"token-file", credentials.token_file},
+                                   {"spool-dir", options.spool_dir}}) {
+    g_object_set(element, name, text.c_str(), nullptr);
+  }
+  for (const auto& [name, duration] : {std::pair{"interval", settings.interval},
+                                       {"min-period", settings.min_period},
+                                       {"max-period", settings.max_period}}) {
+    g_object_set(element, name, static_cast<guint64>(duration.count()), nullptr);
+  }
+  gst_util_set_object_arg(G_OBJECT(element), "picking", to_string(settings.picking).c_str());
+  g_object_set(element, "channel", source.channel, "window-cycles", settings.window_cycles, "rpm",
+               settings.rpm, "calibration", settings.calibration_db_spl.value_or(0), "insecure",
+               gboolean{credentials.insecure}, "use-sender-clock",
+               gboolean{options.use_sender_clock}, "post-messages",
+               gboolean{static_cast<bool>(on_reading_)}, "drain-timeout", kDrainTimeoutNs, nullptr);
+}
+
+void Scoring::set_no_signal_reason(const std::string& reason) {
+  for (GstElement* element : elements_) {
+    g_object_set(element, "no-signal-reason", reason.c_str(), nullptr);
+  }
+}
+
+void Scoring::relay_messages() {
+  constexpr auto kWanted =
+      static_cast<GstMessageType>(GST_MESSAGE_ERROR | GST_MESSAGE_WARNING | GST_MESSAGE_INFO);
+  while (const Owned<GstMessage> message{gst_bus_pop_filtered(bus_.get(), kWanted)}) {
+    const std::string text = text_of(message.get());
+    if (message->type == GST_MESSAGE_ERROR) throw std::runtime_error(text);
+    // Each channel's element says the same at the end, and a long outage every minute.
+    if (text != std::exchange(last_message_, text)) print_message(text);
+  }
+}
+
+void Scoring::finish() {
+  gst_pad_push_event(input_.get(), gst_event_new_eos());
+  gst_element_set_state(pipeline_.get(), GST_STATE_READY);
+  relay_messages();
+}
+
+}  // namespace suavity::cli
