@@ -40,6 +40,16 @@ std::string key_of(const CLI::Option& option) {
   return CLI::detail::to_lower(option.get_single_name());
 }
 
+/// In "sources --server B delete X" the option is not that of the command which runs, so X would
+/// be deleted elsewhere than on B.
+void refuse_options_before(const CLI::App& command) {
+  for (const CLI::App* outer = command.get_parent(); outer; outer = outer->get_parent()) {
+    if (outer->parse_order().empty()) continue;
+    throw UsageError(fmt::format("put {} after \"{}\"", outer->parse_order().front()->get_name(),
+                                 command.get_name()));
+  }
+}
+
 /// CLI11 takes its arguments backwards.
 std::vector<std::string> arguments_of(int argc, const char* const* argv) {
   std::vector<std::string> arguments;
@@ -160,6 +170,7 @@ int Command::run(int argc, char** argv, const std::function<void(Command)>& defi
     root.parse(arguments_of(argc, argv));
 
     const auto [app, words] = chosen_command(root);
+    refuse_options_before(*app);
     const auto action = program.actions.find(app);
     if (action == program.actions.end()) {
       fmt::print(stderr, "{}", root.help());
