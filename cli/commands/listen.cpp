@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <csignal>
+#include <cstdlib>
 #include <deque>
 #include <mutex>
 
@@ -113,6 +114,8 @@ void add_listen(Command program) {
       "  alsa:DEVICE, pipewire:NODE      a local device; without a name, the default one\n"
       "It starts again by itself whenever the sound stops, and ends at SIGINT or SIGTERM.");
   command.action([make_plan] {
+    // gRPC would log each failed handshake, for years. The elements' warnings give the cause.
+    setenv("GRPC_VERBOSITY", "NONE", 0);
     const sigset_t signals = block_stop_signals();
     return listen(make_plan(), signals);
   });

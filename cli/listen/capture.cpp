@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <cstring>
 #include <stdexcept>
 #include <string_view>
 
@@ -20,6 +21,7 @@ using Kind = Microphone::Kind;
 
 constexpr const char* kBase = "gstreamer1.0-plugins-base";
 constexpr const char* kGood = "gstreamer1.0-plugins-good";
+constexpr const char* kNotSound = "what it sends is not sound";
 constexpr guint kNetworkTimeoutSeconds = 8;
 /// After this long without a UDP packet, an RTSP source tries TCP.
 constexpr guint kUdpTimeoutSeconds = 3;
@@ -137,12 +139,12 @@ GstElement* Capture::add_decoder() {
   };
   g_signal_connect(decoder, "autoplug-select", G_CALLBACK(select), nullptr);
   link_when_added(decoder, convert_);
-  const auto hide = [](GstPad*, GstPadProbeInfo* info, gpointer self) {
-    static_cast<Capture*>(self)->hide_channels(info);
+  const auto adjust = [](GstPad*, GstPadProbeInfo* info, gpointer self) {
+    static_cast<Capture*>(self)->adjust_rtp_caps(info);
     return GST_PAD_PROBE_OK;
   };
-  gst_pad_add_probe(pad_of(decoder, "sink").get(), GST_PAD_PROBE_TYPE_EVENT_DOWNSTREAM, hide, this,
-                    nullptr);
+  gst_pad_add_probe(pad_of(decoder, "sink").get(), GST_PAD_PROBE_TYPE_EVENT_DOWNSTREAM, adjust,
+                    this, nullptr);
   return decoder;
 }
 
@@ -238,9 +240,7 @@ void Capture::add_device() {
   gst_element_link_filtered(source, convert_, wanted.get());
 }
 
-/// The L16 and L24 depayloaders take 5, 6 or 8 channels for surround sound and change their order.
-/// Told that the stream is mono, they leave each microphone where the sender put it.
-void Capture::hide_channels(GstPadProbeInfo* info) {
+void Capture::adjust_rtp_caps(GstPadProbeInfo* info) {
   GstEvent* event = gst_pad_probe_info_get_event(info);
   if (GST_EVENT_TYPE(event) != GST_EVENT_CAPS) return;
   GstCaps* given = nullptr;
@@ -251,9 +251,15 @@ void Capture::hide_channels(GstPadProbeInfo* info) {
   const char* channels = gst_structure_get_string(fields, "encoding-params");
   const bool linear = g_strcmp0(encoding, "L24") == 0 || g_strcmp0(encoding, "L16") == 0;
   hidden_channels_ = linear && channels != nullptr ? std::atoi(channels) : 0;
-  if (hidden_channels_ == 0) return;
-  gst_structure_set(fields, "encoding-params", G_TYPE_STRING, "1", nullptr);
-  gst_structure_remove_fields(fields, "channels", "channel-order", nullptr);
+  if (hidden_channels_ != 0) {
+    // These depayloaders take 5, 6 or 8 channels for surround sound and change their order. Told
+    // that the stream is mono, they leave each microphone where the sender put it.
+    gst_structure_set(fields, "encoding-params", G_TYPE_STRING, "1", nullptr);
+    gst_structure_remove_fields(fields, "channels", "channel-order", nullptr);
+  } else if (g_strcmp0(encoding, "OPUS") == 0 && !gst_structure_has_field(fields, "payload")) {
+    // This one is only found with a dynamic payload type, though any will do.
+    gst_structure_set(fields, "payload", G_TYPE_INT, 96, nullptr);
+  }
   gst_event_unref(event);
   info->data = gst_event_new_caps(caps.get());
 }
@@ -323,7 +329,7 @@ Capture::Failure Capture::explain(GstMessage* message) const {
   }
   if (microphone_.kind == Kind::kHttp && debug &&
       std::string_view(debug.get()).ends_with("not-linked (-1)")) {
-    return {"what it sends is not sound"};
+    return {kNotSound};
   }
 
   // The debug text's first line is a place in GStreamer's source; the second has the cause.
@@ -347,9 +353,15 @@ std::optional<Capture::Failure> Capture::failure() {
     if (message->type == GST_MESSAGE_EOS) return Failure{"the stream ended"};
     if (gst_is_missing_plugin_message(message.get())) {
       const Owned<gchar> wanted(gst_missing_plugin_message_get_description(message.get()));
-      missing_plugin_ = fmt::format(
-          "GStreamer has no {}; install gstreamer1.0-plugins-good and gstreamer1.0-libav",
-          wanted.get());
+      const Owned<gchar> detail(gst_missing_plugin_message_get_installer_detail(message.get()));
+      const bool sound = detail && (std::strstr(detail.get(), "audio") != nullptr ||
+                                    std::strstr(detail.get(), "/ogg") != nullptr);
+      missing_plugin_ =
+          !sound
+              ? fmt::format("{}: it needs a {}", kNotSound, wanted.get())
+              : fmt::format(
+                    "GStreamer has no {}; install gstreamer1.0-plugins-good and gstreamer1.0-libav",
+                    wanted.get());
     }
   }
   if (start_.get() == GST_STATE_CHANGE_FAILURE) return Failure{"it cannot be opened"};

@@ -45,7 +45,7 @@ class Capture {
   void add_device();
   void identify(GstElement* source) const;
 
-  void hide_channels(GstPadProbeInfo* info);
+  void adjust_rtp_caps(GstPadProbeInfo* info);
   void forward_event(GstEvent* event);
   void forward_buffer(GstBuffer* buffer);
   void fail(const char* reason) noexcept;

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from certificates import make_certificates
 from harness import SUAVITY, gst_command, run, wait_until
 
 # Of suavitytestsrc's default machine, and of its second channel in the tests.
@@ -55,12 +56,9 @@ def rtsp_server(spawn, port, *certificate):
 
 
 def certificate(folder):
-    """A file with a certificate for 127.0.0.1 that vouches for itself, and its key."""
-    run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
-        "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1",
-        "-keyout", folder / "key.pem", "-out", folder / "cert.pem")
-    both = folder / "both.pem"
-    both.write_text((folder / "cert.pem").read_text() + (folder / "key.pem").read_text())
+    """A file with a certificate for 127.0.0.1 and its key. Its authority is folder/ca.pem."""
+    files, both = make_certificates(folder), folder / "both.pem"
+    both.write_text(files.cert.read_text() + files.key.read_text())
     return both
 
 
@@ -121,6 +119,10 @@ def http_server(content, seconds, tls=None):
     """Gives a port that plays `content` over `seconds` at /live, and then hangs up."""
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
+            if self.path == "/":
+                self.send_response(200)
+                self.end_headers()
+                return self.wfile.write(b"<html><body>A camera</body></html>\n" * 100)
             if self.path != "/live":
                 return self.send_error(404)
             self.send_response(200)

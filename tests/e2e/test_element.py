@@ -158,16 +158,16 @@ def test_a_full_spool_disk_loses_nothing(spawn, daemon, tmp_path):
 
 def test_tls_and_a_token_that_is_limited_and_then_replaced(spawn, start_daemon, tmp_path):
     daemon = start_daemon()
-    admin = connect(daemon)
+    admin = connect(daemon, connect(daemon).create_token(Token.ADMIN).secret)
     reader = admin.create_token(Token.READ).secret
     publisher = admin.create_token(Token.PUBLISH, source_prefix="hall/").secret
     daemon.stop()
-    both = certificate(tmp_path)
-    daemon = start_daemon("--tls-cert", both, "--tls-key", both, "--tls-client-ca", both,
+    both, ca = certificate(tmp_path), tmp_path / "ca.pem"
+    daemon = start_daemon("--tls-cert", both, "--tls-key", both, "--tls-client-ca", ca,
                           data_dir=daemon.data_dir)
     token = tmp_path / "token"
     token.write_text(reader + "\n")
-    access = (f"server={daemon.address} tls-ca={both} tls-cert={both} tls-key={both}"
+    access = (f"server={daemon.address} tls-ca={ca} tls-cert={both} tls-key={both}"
               f" token-file={token} drain-timeout=60000000000")
     pipeline = spawn(*gst_command(RECORDING, f"! suavity source-id=yard/m {access}",
                                   f"! suavity source-id=hall/m {access} ! fakesink"))

@@ -46,6 +46,20 @@ def test_every_codec_locks_over_rtsp(spawn):
         assert listener.stop() == 0
 
 
+def test_every_format_that_needs_no_sdp_file(spawn):
+    narrow = "audio/x-raw,rate=8000 ! "
+    encoders = {"PCMU/8000": narrow + "mulawenc ! rtppcmupay",
+                "PCMA/8000": narrow + "alawenc ! rtppcmapay",
+                "OPUS/48000/2": "opusenc complexity=0 bitrate=128000 ! rtpopuspay pt=111"}
+    listeners = []
+    for name, encoder in encoders.items():
+        port = free_port()
+        listeners.append(listen(spawn, f"rtp://127.0.0.1:{port}", "--format", name))
+        spawn(*gst_command(LIVE, f"! audioconvert ! {encoder} ! udpsink host=127.0.0.1 port={port}"))
+    for listener in listeners:
+        assert_locked(first(listener))
+
+
 def test_loss_is_bridged_and_counted_and_a_poor_clock_is_not_loss(spawn):
     def at_random(share, burst=1):
         seconds = 100
@@ -170,7 +184,7 @@ def test_passwords_stay_out_of_sight_and_faults_are_named(spawn, tmp_path):
         listen(spawn, f"rtsp://viewer:{quote(PASSWORD, safe='@')}@{camera}/private"),
         listen(spawn, f"rtsps://127.0.0.1:{tls_port}/private", "--transport", "tcp", "--user",
                "viewer", "--password-file", tmp_path / "password",
-               "--microphone-ca", tmp_path / "cert.pem"),
+               "--microphone-ca", tmp_path / "ca.pem"),
         listen(spawn, "--config", config)]
     refused = {
         "does not accept the user and password":
@@ -187,20 +201,22 @@ def test_passwords_stay_out_of_sight_and_faults_are_named(spawn, tmp_path):
         assert "w0rd" not in process_list + listener.stdout + listener.stderr
 
 
-def test_http_starts_again_at_the_end_with_a_bounded_log(spawn, tmp_path):
+def test_http_starts_again_at_the_end_and_logs_a_lasting_fault_once(spawn, tmp_path):
     content = sounds.wav(tmp_path / "sound.wav", sounds.machine(3)).read_bytes()
     with http_server(content, 3) as port, http_server(content, 3, certificate(tmp_path)) as tls:
         plain = listen(spawn, f"http://127.0.0.1:{port}/live")
         trusting = listen(spawn, f"https://127.0.0.1:{tls}/live",
-                          "--microphone-ca", tmp_path / "cert.pem")
+                          "--microphone-ca", tmp_path / "ca.pem")
         wary = listen(spawn, f"https://127.0.0.1:{tls}/live")
         lost = listen(spawn, f"http://127.0.0.1:{port}/nothing?password=w0rd")
+        page = listen(spawn, f"http://127.0.0.1:{port}/")
         assert_locked(first(trusting), sounds.PERIOD)
         plain.wait_until(lambda: plain.stderr.count("receiving") == 2, "a second start")
         assert "the stream ended" in plain.stderr
         assert_locked(first(plain, after=len(plain.json())), sounds.PERIOD)
         reason(wary, "certificate")
         reason(lost, "Not Found")
+        reason(page, "is not sound")
     assert "w0rd" not in lost.stdout + lost.stderr
     assert len(lost.stderr.splitlines()) == 1
 

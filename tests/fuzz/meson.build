@@ -3,6 +3,7 @@ fuzzers = {
   'daemon_config': [daemon_dep],
   'daemon_formats': [daemon_dep],
   'daemon_publish': [daemon_dep],
+  'microphone': [cli_dep],
   'spool': [publisher_dep],
   'http_body': [daemon_dep],
   'times': [proto_dep],
