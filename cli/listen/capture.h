@@ -49,7 +49,7 @@ class Capture {
   void forward_event(GstEvent* event);
   void forward_buffer(GstBuffer* buffer);
   void fail(const char* reason) noexcept;
-  Failure explain(GstMessage* error) const;
+  Failure explain(GstMessage* message) const;
 
   const Microphone& microphone_;
   const int channels_;

@@ -34,7 +34,7 @@ std::string scheme_of(std::string_view uri) {
       !std::ranges::all_of(uri.substr(0, colon), [](char c) { return g_ascii_isalnum(c) != 0; })) {
     return {};
   }
-  return Owned<gchar>(g_ascii_strdown(uri.data(), static_cast<gssize>(colon))).get();
+  return Owned<gchar>(g_ascii_strdown(std::string(uri.substr(0, colon)).c_str(), -1)).get();
 }
 
 std::string_view after_scheme(std::string_view uri) {

@@ -192,7 +192,7 @@ def test_every_recipe_for_a_microphone(spawn, daemon, tmp_path_factory):
     (folder / "microphone.sdp").write_text(
         f"v=0\nc=IN IP4 127.0.0.1\nm=audio {described} RTP/AVP 96\na=rtpmap:96 L16/48000/1\n")
     inside = multicast_network(spawn)
-    machines = ",".join(["piston-compressor"] * 4 + ["asymmetric-engine"] + ["symmetric-engine"] * 3)
+    machines = "piston-compressor," * 4 + "asymmetric-engine" + ",symmetric-engine" * 3
     spawn(*inside, *gst_command(LIVE, f"machine={machines} ! audioconvert ! rtpL24pay !",
                                 "udpsink host=239.69.1.1 port=5004"))
 
@@ -218,5 +218,6 @@ def test_every_recipe_for_a_microphone(spawn, daemon, tmp_path_factory):
                 process.wait_until(lambda: locked(source_id), source_id)
 
     [config] = commands_in("microphones.md", "ini")
-    (folder / "m.conf").write_text(config.replace("camera.example/stream", f"127.0.0.1:{camera}/L16"))
+    (folder / "m.conf").write_text(
+        config.replace("camera.example/stream", f"127.0.0.1:{camera}/L16"))
     assert first(listen(spawn, "--config", folder / "m.conf"))["method"]["rpm"] == 750

@@ -36,7 +36,8 @@ def test_every_codec_locks_over_rtsp(spawn):
         (stream, transport): listen(spawn, f"rtsp://127.0.0.1:{port}/{stream}",
                                     "--transport", transport)
         for stream, transport in [("L24", "udp"), ("L24", "tcp"), ("L16", "udp"), ("opus", "udp"),
-                                  ("aac", "tcp"), ("pcmu", "udp"), ("pcma", "tcp"), ("film", "udp")]}
+                                  ("aac", "tcp"), ("pcmu", "udp"), ("pcma", "tcp"),
+                                  ("film", "udp")]}
     for (stream, _), listener in listeners.items():
         # The server's sender reports come after a few seconds.
         reading = first(listener, clock="NTP", received_share=1)
@@ -55,7 +56,8 @@ def test_every_format_that_needs_no_sdp_file(spawn):
     for name, encoder in encoders.items():
         port = free_port()
         listeners.append(listen(spawn, f"rtp://127.0.0.1:{port}", "--format", name))
-        spawn(*gst_command(LIVE, f"! audioconvert ! {encoder} ! udpsink host=127.0.0.1 port={port}"))
+        spawn(*gst_command(LIVE, f"! audioconvert ! {encoder} !",
+                           f"udpsink host=127.0.0.1 port={port}"))
     for listener in listeners:
         assert_locked(first(listener))
 
@@ -283,8 +285,9 @@ def test_as_a_service_it_notifies_spools_and_takes_its_file(spawn, start_daemon,
 
     daemon.start()
     spawn(SUAVITY, "listen", "--config", config, "--source-id", "next", env=env)
-    stored = wait_until(lambda: [each.latest_reading for each in connect(daemon).list_sources().sources
-                                 if each.source_id == "from-file"])[0]
+    client = connect(daemon)
+    wait_until(lambda: "from-file" in [each.source_id for each in client.list_sources().sources])
+    stored = client.source("from-file").latest_reading
     assert (stored.method.rpm, stored.method.window_cycles) == (200, 5)
     assert stored.method.scale.startswith("scala-5-")
 
