@@ -171,8 +171,8 @@ std::string summarise(const v1::Alert& alert, const v1::Reading& latest) {
   const QuantityName& quantity = *find(threshold.quantity());
   const bool high = threshold.has_above() && alert.value() > threshold.above();
   const double limit = high ? threshold.above() : threshold.below();
-  return fmt::format("{} is {:.{}f}{}, {} {}{}{}", quantity.name, alert.value(),
-                     quantity.max > 1 ? 1 : 3, quantity.unit, high ? "above" : "below", limit,
+  return fmt::format("{} {} to {:.{}f}{} (limit {}){}{}", quantity.name, high ? "rose" : "fell",
+                     alert.value(), quantity.max > 1 ? 1 : 3, quantity.unit, limit,
                      alert.drift_changes().empty() ? "" : ": ",
                      proto::describe(alert.drift_changes()));
 }

@@ -105,7 +105,12 @@ v1::Baseline learn(Context& context, const v1::LearnBaselineRequest& request) {
                             "has {} in that range; choose a longer one, in which it ran",
                             kLeastSignatures, quote(request.source_id()), heard.signatures.size()));
   }
-  v1::Baseline baseline = proto::to_message(learn_baseline(heard.signatures));
+  v1::Baseline baseline;
+  try {
+    baseline = proto::to_message(learn_baseline(heard.signatures));
+  } catch (const std::invalid_argument& error) {
+    throw Error(Code::kFailedPrecondition, fmt::format("{}; choose another range", error.what()));
+  }
   baseline.set_source_id(request.source_id());
   *baseline.mutable_start_time() = heard.first;
   *baseline.mutable_end_time() = heard.last;

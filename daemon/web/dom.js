@@ -21,6 +21,11 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+/** Colours an element by style.css. @param {HTMLElement} element @param {string} tone */
+export function setTone(element, tone) {
+  if (element.dataset.tone !== tone) element.dataset.tone = tone;
+}
+
 /**
  * Makes `children` the children of `parent`, moving as few as it can and keeping the focus.
  * @param {HTMLElement} parent @param {HTMLElement[]} children
@@ -82,7 +87,7 @@ export function tile(label) {
     set(valueText, noteText, tone = "") {
       setText(value, valueText);
       setText(note, noteText);
-      element.dataset.tone = tone;
+      setTone(element, tone);
     },
   };
 }

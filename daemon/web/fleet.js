@@ -1,6 +1,6 @@
 // Every machine on one page, the worst first.
 
-import { arrange, h, setText, tile } from "./dom.js";
+import { arrange, h, setText, setTone, tile } from "./dom.js";
 import * as format from "./format.js";
 import { ageOf, condition, driftLimit, isStale, linkTo, plant } from "./plant.js";
 
@@ -15,7 +15,7 @@ function gauge() {
     set(label, share, tone = "") {
       setText(text, label);
       fill.style.width = `${Math.round(100 * Math.min(1, share))}%`;
-      element.dataset.tone = label === format.UNKNOWN ? "none" : tone;
+      setTone(element, label === format.UNKNOWN ? "none" : tone);
     },
   };
 }
@@ -53,7 +53,7 @@ function machineRow(id) {
       setText(name, source.display_name || id);
       setText(subtitle, source.display_name ? id : "");
       setText(pill, state.label);
-      pill.dataset.tone = state.tone;
+      setTone(pill, state.tone);
       setText(flag, alert ? `${seen ? "Acknowledged" : "Alert"} · since ${format.moment(alert.start_time)}` : "");
       setText(note, state.note || (alert?.summary ?? ""));
       const share = (reading.drift ?? 0) / limit;
@@ -74,8 +74,7 @@ function severity(source, alerts) {
   const alerting = alerts.some((alert) => !alert.acknowledge_time) ? 2 : Math.min(1, alerts.length);
   const { tone } = condition(source);
   const drift = source.latest_reading.drift ?? 0;
-  return 1000 * alerting + (tone === "bad" ? 200 : tone === "warn" ? 100 : 0) +
-    Math.floor(Math.log2(Math.max(1, drift)));
+  return 1000 * alerting + (tone === "bad" ? 200 + Math.floor(Math.log2(1 + drift)) : tone === "warn" ? 100 : 0);
 }
 
 const firstSteps = () => h("section", { class: "card notice", id: "empty" },
@@ -114,7 +113,7 @@ export function fleetPage() {
         heading("Speed", "number"), heading("Age", "number age"))),
       body), noMatch),
     h("p", { class: "hint" },
-      "Drift is how far a machine's sound is from its baseline: about 1 is normal, and a dash means that it has " +
+      "Drift is how far a machine's sound is from its baseline: up to about 1 is normal, and a dash means that it has " +
       "no baseline or is not running. Suavity is how pleasant it sounds, from 0 to 1; it does not detect faults."));
   const empty = firstSteps();
   const element = h("div");

@@ -2,11 +2,16 @@
 
 export const UNKNOWN = "–";
 
+// Making a format costs far more than using it, and a page may have thousands of values.
+const WHOLE = new Intl.NumberFormat("en-GB", { maximumFractionDigits: 0 });
+const TIME = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
+const DATE_AND_TIME = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short" });
+
 /** @param {number | undefined} value @param {number} decimals */
 export const fixed = (value, decimals) => value?.toFixed(decimals).replace("-", "−") ?? UNKNOWN;
 
 /** @param {number} count @param {string} noun */
-export const counted = (count, noun) => `${count.toLocaleString("en-GB")} ${noun}${count === 1 ? "" : "s"}`;
+export const counted = (count, noun) => `${WHOLE.format(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 /** @param {string | undefined} duration A protobuf duration, such as "1.5s". */
 export const milliseconds = (duration) => parseFloat(duration ?? "0") * 1000;
@@ -16,9 +21,9 @@ export const frequency = (hz) => (hz < 1000 ? `${hz} Hz` : `${hz / 1000} kHz`);
 
 /** @param {Reading} reading */
 export function speed({ cycle }) {
-  if (!cycle) return UNKNOWN;
+  if (!cycle?.period_seconds) return UNKNOWN;
   const rpm = 60 / cycle.period_seconds;
-  return `${rpm.toLocaleString("en-GB", { maximumFractionDigits: rpm < 100 ? 1 : 0 })} rpm`;
+  return `${rpm < 100 ? fixed(rpm, 1) : WHOLE.format(rpm)} rpm`;
 }
 
 /** @param {number} ms */
@@ -32,8 +37,7 @@ export function age(ms) {
 /** Local time, with the date unless it is today. @param {string | number} time */
 export function moment(time) {
   const date = new Date(time);
-  if (date.toDateString() === new Date().toDateString()) return date.toLocaleTimeString("en-GB");
-  return date.toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+  return (date.toDateString() === new Date().toDateString() ? TIME : DATE_AND_TIME).format(date);
 }
 
 /** @param {DriftChange[]} list */

@@ -2,7 +2,7 @@
 
 import { alertHistory, alertList } from "./alerts.js";
 import { call, hasCode, repeat, stream } from "./api.js";
-import { h, setText, tile, toast } from "./dom.js";
+import { h, setText, setTone, tile, toast } from "./dom.js";
 import * as format from "./format.js";
 import { ageOf, condition, driftLimit, isStale, nameOf, plant } from "./plant.js";
 import { cycleCard, radarCard, signatureCard } from "./sound.js";
@@ -60,7 +60,7 @@ export function machinePage(id, signal) {
     element.classList.toggle("stale", isStale(source));
     setText(title, nameOf(id));
     setText(pill, state.label);
-    pill.dataset.tone = state.tone;
+    setTone(pill, state.tone);
     setText(subtitle, [
       source.display_name && id,
       ...Object.entries(source.labels ?? {}).sort().map(([key, value]) => `${key}: ${value}`),
@@ -75,7 +75,7 @@ export function machinePage(id, signal) {
     const { drift, suavity, spread, level_db_spl, level_dbfs } = reading;
     const noDrift = baseline ? "measured while the machine runs" : "needs a baseline";
     const changed = (drift ?? 0) > driftLimit(id);
-    const driftNote = changed ? format.changes(reading.drift_changes) : "distance from the baseline; about 1 is normal";
+    const driftNote = changed ? format.changes(reading.drift_changes) : "from its baseline; up to about 1 is normal";
     tiles.drift.set(format.fixed(drift, 1), drift === undefined ? noDrift : driftNote, changed ? "bad" : "");
     tiles.overall.set(format.fixed(suavity?.overall, 2), spread ? `± ${format.fixed(spread.overall, 2)} from cycle to cycle` : "");
     tiles.speed.set(format.speed(reading),
@@ -120,6 +120,7 @@ export function machinePage(id, signal) {
     }
   });
 
+  signature.set({ reading }, null);
   draw();
   return { element, update };
 }

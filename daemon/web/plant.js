@@ -5,6 +5,11 @@ import { call, hasCode, list } from "./api.js";
 import * as format from "./format.js";
 
 const DEFAULT_DRIFT_LIMIT = 2;
+// A dropped spanner must not send a machine to the top of the list.
+const CHANGE_HOLD_MS = 5000;
+
+/** When each source's drift was last seen within its limit. @type {Map<string, number>} */
+const normalAt = new Map();
 
 export const plant = {
   /** @type {"connecting" | "live" | "lost" | "locked"} */
@@ -43,6 +48,9 @@ export async function refresh() {
     plant.alerts = alerts;
     plant.rules = rules;
     plant.heardAt = Date.parse(status.time);
+    for (const { source_id, latest_reading } of sources) {
+      if ((latest_reading.drift ?? 0) <= driftLimit(source_id)) normalAt.set(source_id, plant.heardAt);
+    }
     plant.link = "live";
   } catch (error) {
     const refused = hasCode(error, "unauthenticated") || hasCode(error, "permission_denied");
@@ -99,7 +107,8 @@ export function condition(source) {
     const tone = plant.link === "live" ? "warn" : "idle";
     return { label: "Stale", tone, note: `Last heard ${format.moment(source.last_receive_time)}` };
   }
-  if ((reading.drift ?? 0) > driftLimit(source.source_id)) {
+  const lasting = plant.heardAt - (normalAt.get(source.source_id) ?? 0) > CHANGE_HOLD_MS;
+  if (lasting && (reading.drift ?? 0) > driftLimit(source.source_id)) {
     return { label: "Changed", tone: "bad", note: format.changes(reading.drift_changes) };
   }
   const [label, tone, note] = STATES[reading.state] ?? [reading.state, "idle", ""];

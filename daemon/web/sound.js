@@ -71,7 +71,10 @@ export function cycleCard(signal) {
       scales: {
         x: {
           type: "linear", min: 0, grid: GRID,
-          ticks: { ...TICKS, maxRotation: 0, includeBounds: false, align: "inner", callback: (/** @type {number} */ ms) => `${ms} ms` },
+          ticks: {
+            ...TICKS, maxRotation: 0, maxTicksLimit: 6, includeBounds: false,
+            callback: (/** @type {number} */ ms) => (ms ? `${Number(ms.toPrecision(4))} ms` : "0"),
+          },
         },
         y: { min: 0, max: 1, display: false },
       },
@@ -147,10 +150,11 @@ export function signatureCard(signal) {
   const summary = h("p", { class: "hint", id: "baseline" });
   return {
     element: card("Signature against the baseline", "signature live", summary, bands.element, envelope.element),
-    /** @param {BaselineComparison} compared @param {Baseline} [baseline] */
+    /** @param {BaselineComparison} compared @param {Baseline | null} [baseline] Null until it is known. */
     set({ reading: { signature }, mode, mode_index = 0 }, baseline) {
       bands.set(signature?.bands_db, mode?.mean.bands_db, mode?.spread.bands_db);
       envelope.set(signature?.envelope_db, mode?.mean.envelope_db, mode?.spread.envelope_db);
+      if (baseline === null) return;
       if (!baseline) {
         return setText(summary, "No baseline yet. Show a time in Trends when the machine was well, " +
           "loaded and idle, and press Learn baseline.");

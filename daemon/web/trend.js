@@ -22,7 +22,7 @@ const TICK_STEPS = [5000, 15_000, 30_000, ...[1, 2, 5, 10, 30].map((n) => n * MI
  */
 const PANELS = [
   {
-    title: "Drift", decimals: 1, axis: { min: 0 },
+    title: "Drift", decimals: 1, axis: { min: 0, grace: "10%" },
     series: [{ key: "drift", label: "Drift", colour: "drift", shaded: true }],
   },
   {
@@ -75,8 +75,10 @@ function datasets({ key, label, colour: name, shaded, convert = (value) => value
 function placeTicks(axis) {
   const step = TICK_STEPS.find((each) => (axis.max - axis.min) / each < axis.chart.width / 95) ?? LONGEST_SPAN;
   const zone = new Date(axis.max).getTimezoneOffset() * MINUTE;
+  // A label at the very edge would be cut off.
+  const last = axis.max - ((axis.max - axis.min) * 34) / axis.chart.width;
   axis.ticks = [];
-  for (let value = Math.ceil((axis.min - zone) / step) * step + zone; value <= axis.max; value += step) {
+  for (let value = Math.ceil((axis.min - zone) / step) * step + zone; value <= last; value += step) {
     axis.ticks.push({ value });
   }
 }
@@ -164,8 +166,9 @@ export function trendCard({ source_id, create_time }, learn, signal) {
         interaction: { mode: "nearest", axis: "x", intersect: false },
         scales: {
           x: {
-            type: "linear", grid: GRID, afterBuildTicks: placeTicks,
-            ticks: { ...TICKS, maxRotation: 0, align: "inner", callback: (/** @type {number} */ time) => tickLabel(time, span) },
+            type: "linear", min: now() - span, max: now(), grid: GRID, afterBuildTicks: placeTicks,
+            afterFit: (/** @type {{paddingRight: number}} */ axis) => (axis.paddingRight = 0),
+            ticks: { ...TICKS, maxRotation: 0, callback: (/** @type {number} */ time) => tickLabel(time, span) },
           },
           y: {
             ...panel.axis, grid: GRID, ticks: { ...TICKS, maxTicksLimit: 5 },
@@ -184,7 +187,7 @@ export function trendCard({ source_id, create_time }, learn, signal) {
       },
     }, signal);
     zoomByDragging(box.element, box.chart);
-    const nothing = h("span", { class: "nothing" }, "No values in this range");
+    const nothing = h("span", { class: "nothing" }, "Loading…");
     box.element.append(nothing);
     const key = legend(panel.series.length > 1 ? panel.series.map((each) => [each.label, each.colour])
       : panel.series[0].key === "drift" ? [["Alert limit", "bad"]] : []);
@@ -215,6 +218,7 @@ export function trendCard({ source_id, create_time }, learn, signal) {
       const room = key === "level_dbfs" ? 3 : 0.02 * (latest ?? 0);
       Object.assign(box.chart.options.scales.y, { suggestedMin: (latest ?? 0) - room, suggestedMax: (latest ?? 1) + room });
       Object.assign(box.chart.options.scales.x, bounds);
+      setText(nothing, "No values in this range");
       nothing.hidden = latest !== undefined;
       box.draw(lines);
     }

@@ -46,7 +46,7 @@ struct DriftChange {
 
 struct Drift {
   /// The root mean square of the changes in spreads, over the bands or over the envelope,
-  /// whichever is more. About 1 for sound like that which was learned.
+  /// whichever is more. Up to about 1 for sound like that which was learned.
   double value = 0;
   /// The nearest mode.
   std::size_t mode = 0;
