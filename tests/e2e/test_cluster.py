@@ -5,11 +5,14 @@ import shutil
 import signal
 import urllib.request
 
+import monitoring
 import pytest
 from certificates import make_certificates
 from clients import (Code, Load, ResumingWatcher, Token, connect, failure, heavy_reading, numbers,
                      reading)
-from harness import SUAVITYD, free_port, is_listening, run, suavity, suavity_json, wait_until
+from harness import (SUAVITYD, free_port, gst_command, is_listening, run, suavity, suavity_json,
+                     wait_until)
+from test_alerts import Receiver
 
 NATS_SERVER = shutil.which("nats-server") or "/usr/sbin/nats-server"
 
@@ -219,16 +222,63 @@ def test_a_log_that_lost_entries_is_noticed_and_replaced(spawn, start_daemon, tm
     assert numbers(connect(daemon).history()) == [0, 1, 2]
 
 
-def test_another_daemon_takes_over_the_notifying(spawn, start_daemon, tmp_path):
+def test_alerts_are_shared_and_notified_by_one_living_daemon(spawn, start_daemon, tmp_path):
+    def alerts_of(daemon):
+        return monitoring.alerts(daemon, source_id="c1")
+
+    def notified():
+        return [(event["alert"]["source_id"], event["kind"]) for event in receiver.taken]
+
     nats = Nats(spawn, tmp_path, 1)
-    words = "now notifies for the cluster"
-    first = start_daemon("--nats", nats.urls)
-    first.process.wait_for_output(words)
-    second = start_daemon("--nats", nats.urls)
-    storing(second).publish([reading(0)])
-    assert words not in second.process.stderr
-    first.kill()
-    second.process.wait_for_output(words)
+    with Receiver() as receiver:
+        (tmp_path / "a.conf").write_text(
+            f"[nats]\nurls = {nats.urls}\n"
+            f"[webhook pager]\nurl = http://127.0.0.1:{receiver.server_port}/\n")
+        first = start_daemon("--config", tmp_path / "a.conf")
+        first.process.wait_for_output("now notifies for the cluster")
+        second = start_daemon("--config", tmp_path / "a.conf")
+        storing(second)
+        monitoring.call(second, "AlertService/DeleteAlertRule", rule_id="offline")
+        monitoring.set_rule(second, "quiet", in_state={"states": ["SILENT"]})
+        monitoring.learn(first, "c2")
+        monitoring.publish(second, [monitoring.reading("c2"),
+                                    monitoring.reading("c1", state="SILENT")])
+        [alert] = wait_until(lambda: alerts_of(second), "the alert")
+        monitoring.call(second, "AlertService/AcknowledgeAlert", alert_id=alert["alert_id"])
+        wait_until(lambda: len(notified()) >= 2, "the webhooks")
+        assert notified() == [("c1", "RAISED"), ("c1", "ACKNOWLEDGED")]
+        assert alerts_of(first) == alerts_of(second)
+        assert monitoring.latest(first, "c2")["drift"] == monitoring.latest(second, "c2")["drift"]
+
+        first.kill()
+        monitoring.publish(second, [monitoring.reading("c1")])
+        wait_until(lambda: ("c1", "RESOLVED") in notified(), "the other daemon to notify")
+        # Only the event that was under way at the kill may come again, and then with its id.
+        assert notified().count(("c1", "RAISED")) == 1
+        assert len({event["event_id"] for event in receiver.taken}) == 3
+        receiver.shutdown()
+
+
+def test_an_element_fails_over_between_daemons(spawn, start_daemon, tmp_path):
+    nats = Nats(spawn, tmp_path, 1)
+    daemons = [start_daemon("--nats", nats.urls) for _ in range(2)]
+    for daemon in daemons:
+        storing(daemon)
+    spawn(*gst_command("suavitytestsrc is-live=true ! suavity source-id=m interval=50000000",
+                       f"server={daemons[0].address},{daemons[1].address} ! fakesink"))
+
+    def times(daemon):
+        return [each.stream_time.ToMilliseconds() for each in storing(daemon).catch_up(
+            start_time={})[0] if each.state != each.NO_SIGNAL]
+
+    for dead, alive in daemons, daemons[::-1]:
+        wait_until(lambda: times(dead), "readings")
+        dead.kill()
+        count = len(times(alive))
+        wait_until(lambda: len(times(alive)) > count + 20, "readings through the other daemon")
+        dead.start()
+    stored = times(daemons[0])
+    assert stored == list(range(50, stored[-1] + 1, 50))
 
 
 @pytest.mark.parametrize("kind", ["password", "token"])

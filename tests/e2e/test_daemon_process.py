@@ -10,7 +10,7 @@ from contextlib import closing
 import grpc
 import pytest
 from clients import Client, Code, Token, connect, failure, heavy_reading, numbers, reading
-from harness import PATIENCE, SOURCE, SUAVITYD, run, suavity
+from harness import PATIENCE, SOURCE, SUAVITYD, gst_launch, run, suavity, suavity_json
 
 ANY_PORTS = ["--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"]
 
@@ -87,6 +87,13 @@ def test_a_damaged_database_is_refused_untouched(daemon):
                     b"not a database" * 1000):
         path.write_bytes(damaged)
         assert "is damaged and was left as it is" in refusal(daemon.data_dir)
+
+
+def test_a_real_compressor_is_stored_and_outlasts_a_restart(daemon, recordings):
+    gst_launch(["filesrc", f"location={recordings}/piston-compressor/Healthy/1.wav"],
+               f"! wavparse ! suavity source-id=c1 server={daemon.address} ! fakesink")
+    last = suavity_json("history", "c1", "--server", daemon.restart().address)[-1]
+    assert last["state"] == "RUNNING" and 0.415 <= last["cycle"]["period_seconds"] <= 0.45
 
 
 def test_a_backup_made_under_load_restores(daemon, start_daemon, tmp_path):
