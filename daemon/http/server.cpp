@@ -25,6 +25,8 @@ constexpr std::chrono::seconds kClientTimeout{30};
 
 constexpr std::pair<const char*, const char*> kCommonHeaders[] = {
     {"Cache-Control", "no-store"},
+    // libsoup 3.2 never frees a connection that its client closes between two requests.
+    {"Connection", "close"},
     {"Content-Security-Policy",
      "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"},
     {"Referrer-Policy", "same-origin"},
@@ -49,12 +51,16 @@ void refuse_body(SoupServerMessage* message) {
           SOUP_STATUS_REQUEST_ENTITY_TOO_LARGE);
 }
 
-/// One request and its response. libsoup begins one as soon as a connection is open or idle.
+/// One request and its response. libsoup begins one as soon as a connection is open.
 struct Exchange {
   Owned<GSocket> socket;
   SteadyClock::time_point deadline = SteadyClock::now() + kClientTimeout;
   std::string body{};
   std::shared_ptr<Bridge> bridge{};
+
+  ~Exchange() {
+    if (bridge) bridge->detach();
+  }
 
   /// libsoup then meets the end of the connection, and cleans up in its own way.
   void hang_up() const { g_socket_shutdown(socket.get(), TRUE, TRUE, nullptr); }
@@ -93,9 +99,7 @@ class Listener {
     soup_server_disconnect(server_.get());
     while (g_main_context_iteration(loop_->context(), FALSE)) {
     }
-    for (const auto& [message, exchange] : exchanges_) {
-      if (exchange.bridge) exchange.bridge->detach();
-    }
+    while (!exchanges_.empty()) forget(exchanges_.begin()->first);
   }
 
   /// Returns the address with its real port.
@@ -177,22 +181,34 @@ class Listener {
 
   static void on_started(SoupServer*, SoupServerMessage* message, Listener* self) {
     GSocket* socket = soup_server_message_get_socket(message);
-    const Exchange& exchange =
-        self->exchanges_[message] = {Owned<GSocket>(G_SOCKET(g_object_ref(socket)))};
+    Exchange& exchange = self->exchanges_[message];
+    exchange.socket.reset(G_SOCKET(g_object_ref(socket)));
     if (self->exchanges_.size() > kMaxConnections + self->context_.api.watch_count()) {
       exchange.hang_up();
     }
     soup_message_body_set_accumulate(soup_server_message_get_request_body(message), FALSE);
+    g_object_weak_ref(G_OBJECT(message), on_freed, self);
     g_signal_connect(message, "accept-certificate", G_CALLBACK(on_certificate), nullptr);
     g_signal_connect(message, "got-headers", G_CALLBACK(on_headers), self);
     g_signal_connect(message, "got-chunk", G_CALLBACK(on_chunk), self);
+    g_signal_connect(message, "got-body", G_CALLBACK(on_body), nullptr);
     g_signal_connect(message, "wrote-chunk", G_CALLBACK(on_wrote_chunk), self);
   }
 
   static void on_ended(SoupServer*, SoupServerMessage* message, Listener* self) {
-    g_signal_handlers_disconnect_by_data(message, self);
-    const auto node = self->exchanges_.extract(message);
-    if (node && node.mapped().bridge) node.mapped().bridge->detach();
+    self->forget(message);
+  }
+
+  // libsoup signals no end for a connection that closes before its request.
+  static void on_freed(gpointer self, GObject* message) {
+    static_cast<Listener*>(self)->exchanges_.erase(reinterpret_cast<SoupServerMessage*>(message));
+  }
+
+  void forget(SoupServerMessage* message) {
+    const auto node = exchanges_.extract(message);
+    if (!node) return;
+    g_signal_handlers_disconnect_by_data(message, this);
+    g_object_weak_unref(G_OBJECT(message), on_freed, this);
   }
 
   static gboolean on_certificate(SoupServerMessage*, GTlsCertificate*, GTlsCertificateFlags errors,
@@ -225,6 +241,11 @@ class Listener {
     gsize size = 0;
     const auto* data = static_cast<const char*>(g_bytes_get_data(chunk, &size));
     if (body.append(data, size).size() > kMaxBodyBytes) refuse_body(message);
+  }
+
+  // An interim "100 Continue" takes the response's headers with it.
+  static void on_body(SoupServerMessage* message, gpointer) {
+    set_header(message, "Connection", "close");
   }
 
   static void on_wrote_chunk(SoupServerMessage* message, guint, Listener* self) {

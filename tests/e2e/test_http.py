@@ -2,6 +2,7 @@
 
 import base64
 import json
+import os
 import signal
 import socket
 import struct
@@ -64,6 +65,27 @@ def test_a_watcher_that_leaves_frees_its_place(daemon, spawn):
     assert metrics(daemon)["suavityd_watches"] == 1
     watcher.kill()
     wait_until(lambda: metrics(daemon)["suavityd_watches"] == 0)
+
+
+def test_clients_that_leave_at_any_moment_leave_nothing_behind(daemon):
+    def open_files():
+        return len(os.listdir(f"/proc/{daemon.process.pid}/fd"))
+
+    def whole(path):
+        return (f"POST {path} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
+                "Content-Length: 2\r\n\r\n{}").encode()
+
+    before = open_files()
+    # More than the limit on connections.
+    for index in range(1500):
+        with socket.create_connection(("127.0.0.1", daemon.http_port), PATIENCE) as client:
+            client.sendall([b"", whole(LIST)[:-1], whole(LIST), whole(WATCH)][index % 4])
+            if index % 8 > 5:
+                client.recv(1000)
+    wait_until(lambda: open_files() < before + 10, "the connections to close")
+    wait_until(lambda: metrics(daemon)["suavityd_calls"] == 0)
+    daemon.stop()
+    assert "CRITICAL" not in daemon.process.stderr
 
 
 def test_a_stalled_watcher_misses_nothing(daemon, spawn):
