@@ -2,6 +2,7 @@ test(
   'daemon',
   executable(
     'daemon_test',
+    'evaluator_test.cpp',
     'formats_test.cpp',
     'threads_test.cpp',
     dependencies: [daemon_dep, test_support_dep],
