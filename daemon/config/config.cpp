@@ -106,6 +106,21 @@ WebhookConfig read_webhook(ConfigSection& section) {
   return webhook;
 }
 
+/// Under systemd the file is a credential, and so can name the other credentials.
+void resolve_paths(Config& config, const std::filesystem::path& folder) {
+  NatsConfig& nats = config.nats;
+  std::vector files = {&config.tls.cert,       &config.tls.key,  &config.tls.client_ca,
+                       &nats.tls_ca,           &nats.tls_cert,   &nats.tls_key,
+                       &nats.credentials_file, &nats.token_file, &nats.password_file};
+  for (WebhookConfig& webhook : config.webhooks) {
+    files.insert(files.end(), {&webhook.token_file, &webhook.tls_ca});
+  }
+  for (std::string* file : files) {
+    if (!file->empty()) *file = folder / *file;
+  }
+  if (!config.data_dir.empty()) config.data_dir = folder / config.data_dir;
+}
+
 std::filesystem::path default_data_dir() {
   const auto variable = [](const char* name) {
     const char* value = std::getenv(name);
@@ -184,6 +199,7 @@ Config parse_config(std::string_view text, const std::string& path) {
   }
 
   file.refuse_unknown();
+  resolve_paths(config, std::filesystem::path(path).parent_path());
   return config;
 }
 

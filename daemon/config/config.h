@@ -105,7 +105,7 @@ struct Config {
   [[nodiscard]] bool exposed() const { return !listen.is_loopback() || !http.is_loopback(); }
 };
 
-/// Throws ConfigError. `path` is only for messages.
+/// Throws ConfigError. Relative paths in the text start from the folder of `path`.
 Config parse_config(std::string_view text, const std::string& path);
 
 /// Fills in the data folder if none is set, and throws ConfigError for settings that do not go

@@ -94,7 +94,7 @@ void Writer::run() {
     if (!group.empty()) {
       store_group(std::move(group));
     } else {
-      transact(group, true);
+      if (const auto failure = transact(group, true)) note_untidy(*failure);
       if (closing_ && !more_to_tidy_) return;
     }
   }
@@ -135,7 +135,14 @@ void Writer::store_group(std::vector<Record> group) {
   const bool failing = !problem().empty();
   const bool lone_urgent = failing && is_urgent(group.front());
   const auto started = SteadyClock::now();
-  const auto failure = transact(group, !failing && started >= next_tidy_);
+  const bool tidy = !failing && started >= next_tidy_;
+  auto failure = transact(group, tidy);
+  if (failure && tidy) {
+    // Housekeeping must not hold the records up.
+    const std::string first_failure = *failure;
+    failure = transact(group, false);
+    if (!failure) note_untidy(first_failure);
+  }
   if (lone_urgent) {
     if (failure) {
       finish(group.front().entries.front(),
@@ -243,6 +250,12 @@ Outcome Writer::apply(Transaction& transaction, const Entry& entry) {
 void Writer::finish(const Entry& entry, const Outcome& outcome) {
   waiting_bytes_ -= entry.bytes();
   if (entry.done) entry.done(outcome);
+}
+
+void Writer::note_untidy(const std::string& failure) {
+  if (SteadyClock::now() < next_warning_) return;
+  next_warning_ = SteadyClock::now() + 10min;
+  log_warning("cannot roll up or expire readings: " + failure);
 }
 
 /// With the mutex held.

@@ -72,6 +72,7 @@ class Writer {
   std::optional<std::string> transact(std::vector<Record>& group, bool tidy);
   Outcome apply(Transaction& transaction, const Entry& entry);
   void finish(const Entry& entry, const Outcome& outcome);
+  void note_untidy(const std::string& failure);
   void set_problem(const std::string& problem);
   [[nodiscard]] std::chrono::milliseconds age() const;
 
@@ -87,6 +88,7 @@ class Writer {
   SteadyClock::time_point last_commit_;
   SteadyClock::time_point next_group_;
   SteadyClock::time_point next_tidy_;
+  SteadyClock::time_point next_warning_;
   bool more_to_tidy_ = false;
   bool must_load_ = false;
   bool closing_ = false;

@@ -84,6 +84,7 @@ std::int64_t position_before(Context& context, const SourceFilter& filter, std::
     const auto later = db->integer(
         "SELECT min(first_position) FROM hours WHERE source = ? AND start > ?", source.key, hour);
     first = std::min({first, in_first_hour.value_or(first), later.value_or(first)});
+    if (first - 1 <= expired) break;
   }
   return std::max(first - 1, expired);
 }

@@ -181,6 +181,13 @@ TEST(Config, ReadsTheSameWithABomCrlfOrStraySpaces) {
   }
 }
 
+TEST(Config, RelativePathsStartFromItsFolder) {
+  const Config config = parse_config("tls_cert = cert.pem\ntls_key = /key.pem", "/etc/x/a.conf");
+  EXPECT_EQ(config.tls.cert, "/etc/x/cert.pem");
+  EXPECT_EQ(config.tls.key, "/key.pem");
+  EXPECT_EQ(config.tls.client_ca, "");
+}
+
 TEST(Config, KeepsByDefaultAMonthOfReadingsAYearOfMinutesAndAllHours) {
   const StoreConfig store = parse_config("", "").store;
   EXPECT_EQ(store.keep_readings, std::chrono::days(30));

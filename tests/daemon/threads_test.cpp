@@ -193,6 +193,11 @@ class WriterTest : public testing::Test, public Module {
 
   void load(Database& db) override { count_ = *db.integer("SELECT count(*) FROM notes"); }
 
+  Tidied tidy(Transaction&, bool) override {
+    if (untidy_) throw StoreError("damaged");
+    return Tidied::kNothing;
+  }
+
   std::string notes() {
     const Store::Snapshot db = store_.read();
     std::string all;
@@ -206,6 +211,7 @@ class WriterTest : public testing::Test, public Module {
   LocalLog log_{writer_};
   std::int64_t count_ = 0;
   std::atomic<bool> full_ = true;
+  std::atomic<bool> untidy_ = false;
 };
 
 TEST_F(WriterTest, KeepsEntriesThroughFailuresAndAppliesThemOnce) {
@@ -225,6 +231,14 @@ TEST_F(WriterTest, KeepsEntriesThroughFailuresAndAppliesThemOnce) {
   EXPECT_EQ(log_.commit("note", "last"), "4");
   EXPECT_EQ(notes(), "urgentlargeafterlast");
   EXPECT_EQ(log_.problem(), "");
+}
+
+TEST_F(WriterTest, StoresEntriesWhileHousekeepingFails) {
+  untidy_ = true;
+  for (int count = 1; writer_.failure_count() < 2; ++count) {
+    ASSERT_EQ(log_.commit("note", "x"), std::to_string(count));
+    ASSERT_EQ(log_.problem(), "");
+  }
 }
 
 TEST_F(WriterTest, RefusesEntriesWhenTooManyWait) {
