@@ -9,13 +9,13 @@ version_header = configure_file(
 core_include = include_directories('.')
 core_library = shared_library(
   'suavity-core',
-  files('suavity/baseline/drift.cpp', 'suavity/baseline/learn.cpp'),
   files(
     'suavity/analysis/analyser.cpp',
     'suavity/analysis/listener.cpp',
     'suavity/analysis/overview.cpp',
     'suavity/analysis/reading.cpp',
     'suavity/analysis/settings.cpp',
+    'suavity/analysis/transcribe.cpp',
     'suavity/analysis/window.cpp',
     'suavity/baseline/drift.cpp',
     'suavity/baseline/learn.cpp',
@@ -69,6 +69,7 @@ install_headers(
   'suavity/analysis/analyser.h',
   'suavity/analysis/reading.h',
   'suavity/analysis/settings.h',
+  'suavity/analysis/transcribe.h',
   'suavity/baseline/baseline.h',
   'suavity/scale/easiness.h',
   'suavity/scale/scala.h',

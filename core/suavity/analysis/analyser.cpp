@@ -69,7 +69,7 @@ class Analyser::Stream {
   void finish() {
     if (std::exchange(finished_, true)) return;
     end_block();
-    listener_.finish();
+    listener_.finish(intake_.drain());
     if (position_ > interval_start_) end_interval();
   }
 
@@ -107,7 +107,7 @@ class Analyser::Stream {
   void end_block() {
     const Intake::Block block = intake_.take();
     interval_ += block.tally;
-    if (!block.sound.empty()) listener_.hear(block);
+    listener_.hear(block);
   }
 
   void end_interval() {

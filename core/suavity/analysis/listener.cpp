@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 namespace suavity {
 namespace {
@@ -51,40 +52,49 @@ Listener::Listener(const Settings& settings, double bandwidth_hz)
 
 void Listener::hear(const Intake::Block& block) {
   static const double silence = std::pow(10.0, kSilenceDbfs / 10);
+  unheard_ += block.tally;
+  if (block.sound.empty()) return;
+  const Tally tally = std::exchange(unheard_, {});
   const double start = sound_.now();
-  const bool new_frame = sound_.append(block.sound);
-  const double now = sound_.now();
-  if (block.tally.lost > 0) {
-    damage_.note(start, now, 1 - block.tally.received_share());
+  const double end = start + static_cast<double>(block.sound.size());
+  if (tally.lost > 0) damage_.note(start, end + kBlock, 1 - tally.received_share());
+  if (tally.power() >= silence) {
+    sounding_ += end - start;
+    sound_until_ = end;
   }
 
-  if (block.tally.power() >= silence) {
-    sounding_ += now - start;
-    sound_until_ = now;
-  }
-  const double silent_for = now - sound_until_;
-  if (silent_for > std::max(kShortestStop, range_.longest) || sound_until_ <= sound_since_) {
-    restart();
-    return;
-  }
+  const double silent_for = end - sound_until_;
+  const bool stopped =
+      silent_for > std::max(kShortestStop, range_.longest) || sound_until_ <= sound_since_;
+  if (stopped) forget(end);
   if (const auto period = finder_.period();
       period && silent_for > std::max(kShortestStop, *period)) {
-    finder_.restart();
+    finder_.release();
   }
-  if (new_frame) timbre_.add(sound_.spectra().frame(0));
-  find_cycles(false);
+  for (std::size_t at = 0; at < block.sound.size(); at += kBlock) {
+    const bool new_frame = sound_.append(block.sound.subspan(at, kBlock));
+    if (stopped) continue;
+    if (new_frame) timbre_.add(sound_.spectra().frame(0));
+    find_cycles(false);
+  }
 }
 
-void Listener::finish() {
+void Listener::finish(std::span<const float> last_block) {
+  sound_.append(last_block.first(kBlock));
   if (sound_until_ > sound_since_) find_cycles(true);
   finished_ = true;
 }
 
 void Listener::restart() {
-  sound_since_ = sound_.now();
-  has_locked_ = false;
+  forget(sound_.now());
   finder_.restart();
   sound_.restart();
+}
+
+/// What comes after `until` is a new sound, whose readings owe nothing to the last.
+void Listener::forget(double until) {
+  sound_since_ = until;
+  has_locked_ = false;
   timbre_.restart();
 }
 
@@ -101,24 +111,32 @@ void Listener::find_cycles(bool ending) {
     overview_.cover(span);
     const double earliest = static_cast<double>(sound_.samples().begin()) - 0.1 * span.length;
     if (span.start < earliest || damage_.spoils(span.start, span.end())) continue;
-    if (span.repeats > 1 && settings_.picking == Picking::kAll) {
-      for (int i = 0; i < span.repeats; ++i) {
-        score_cycle({span.start + i * span.length, span.length, span.match});
-      }
-    } else {
-      score_cycle(span);
-    }
+    score_cycles(span);
   }
 }
 
-void Listener::score_cycle(const CycleSpan& span) {
-  latest_ = &transcriber_.transcribe(span, tonal_centre_hz());
-  latest_span_ = span;
-  const CycleRecord record{score(latest_->cycle, settings_.scale), seconds_in(span.length),
-                           span.match, in_ranges(latest_->envelope)};
-  window_.add(record, span.repeats);
-  centre_.add(latest_->cycle.tonal_centre_hz, span.repeats);
-  overview_.add(span, *latest_, record);
+void Listener::score_cycles(const CycleSpan& run) {
+  // A fast tone's cycles share a spectrum, so a dozen of them can speak for the rest.
+  constexpr int kMostGroups = 12;
+  const bool literal = settings_.picking == Picking::kAll;
+  const int groups = literal ? run.repeats : std::min(run.repeats, kMostGroups);
+  const std::optional<double> centre_hz = tonal_centre_hz();
+  CycleRecord record{{}, seconds_in(run.length), run.match, {}};
+  CycleSpan span = run;
+  for (int group = 0; group < groups; ++group, span.start = span.end()) {
+    span.repeats = (run.repeats + group) / groups;
+    if (group == 0 || literal) {
+      latest_ = &transcriber_.transcribe(span, centre_hz);
+      record.envelope = in_ranges(latest_->envelope);
+    } else {
+      latest_ = &transcriber_.repeat(centre_hz);
+    }
+    record.suavity = score(latest_->cycle, settings_.scale);
+    window_.add(record, span.repeats);
+    centre_.add(latest_->cycle.tonal_centre_hz, span.repeats);
+    overview_.add(span, *latest_, record);
+  }
+  latest_span_ = run;
 }
 
 /// Nothing where the lowest note is to be taken: by choice, or for want of a prominent tone.

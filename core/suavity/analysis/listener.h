@@ -23,7 +23,7 @@ class Listener {
 
   void hear(const Intake::Block& block);
   /// Scores what can still be scored, since no more sound will come.
-  void finish();
+  void finish(std::span<const float> last_block);
   /// Starts afresh, as after a long hole.
   void restart();
 
@@ -33,8 +33,9 @@ class Listener {
   void describe_whole(Reading& reading) const;
 
  private:
+  void forget(double until);
   void find_cycles(bool ending);
-  void score_cycle(const CycleSpan& span);
+  void score_cycles(const CycleSpan& run);
   std::optional<double> tonal_centre_hz();
   void describe_cycles(const CycleSums& sums, const Vote& centre, const Transcription& example,
                        double example_seconds, Reading& reading) const;
@@ -51,6 +52,8 @@ class Listener {
   Vote centre_;
   Overview overview_;
 
+  /// Of the source's samples that have not yet filled a block.
+  Tally unheard_;
   const Transcription* latest_ = nullptr;
   CycleSpan latest_span_;
   /// The most prominent tone, and when it was last looked for.

@@ -34,7 +34,7 @@ bool Autocorrelation::compute(const History<Lanes>& history, const Stretch& stre
   const float quiet = 0.003F * sum(mean(frames_));
   const auto start = std::ranges::find_if(frames_, [&](const Lanes& f) { return sum(f) > quiet; });
   const auto skipped = static_cast<std::size_t>(start - frames_.begin());
-  if (skipped > frames_.size() / 2) return false;
+  if (frames_.size() - skipped < stretch.longest_lag) return false;
   frames_ = frames_.subspan(skipped);
 
   compress(frames_);

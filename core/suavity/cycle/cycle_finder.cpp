@@ -8,8 +8,8 @@
 namespace suavity {
 namespace {
 
-constexpr double kShortestPause = 2 * Spectra::kHop - RecentSound::kLongestBlock / 2.0;
-constexpr double kLongestPause = samples_in(4);
+constexpr double kShortestPause = 2 * Spectra::kHop;
+constexpr double kLongestPause = 18 * kShortestPause;
 /// An envelope must swing this much to count for more than the lines that it sounds with.
 constexpr double kDepthBesideLinesDb = 2;
 /// With this much doubt a lock no longer stands in the way of a search.
@@ -34,13 +34,18 @@ CycleFinder::Found CycleFinder::update(bool ending) {
   if (follower_ != nullptr) {
     follower_->advance(ending, cycles_);
     const double period = follower_->period();
+    if (follower_->doubt() == 0) sure_until_ = sound_.now() - 1.5 * period;
+    if (follower_->doubt() > kTrouble) close_the_past();
     // The range is for finding a machine. One that is being followed may stray well beyond it.
     if (follower_->doubt() >= 1 || period < 0.5 * range_.shortest ||
         period > 1.4 * range_.longest) {
       release();
     }
   }
-  if (!ending && sound_.now() - last_search_ < search_pause()) return {cycles_, false};
+  // Searches fall on fixed places in the stream, so that no chance delay changes what they find.
+  const bool due =
+      std::fmod(sound_.now(), kShortestPause) == 0 && sound_.now() - last_search_ >= search_pause();
+  if (!ending && !due) return {cycles_, false};
 
   last_search_ = sound_.now();
   const std::optional<Candidate> candidate = search(ending);
@@ -48,7 +53,7 @@ CycleFinder::Found CycleFinder::update(bool ending) {
   if (!candidate || !displaces_lock(*candidate) || !lock_on(*candidate, ending)) {
     return {cycles_, false};
   }
-  locked_at_ = sound_.now();
+  locked_at_ = sure_until_ = sound_.now();
   rival_period_ = 0;
   return {cycles_, true};
 }
@@ -58,7 +63,14 @@ std::optional<double> CycleFinder::period() const {
   return follower_->period();
 }
 
+/// Sound from both sides of a change of speed would suggest a multiple of both periods. A brief
+/// lock, though, may have been a part of one slow cycle.
+void CycleFinder::close_the_past() {
+  if (sure_until_ - locked_at_ > range_.longest / 2) begin_ = std::max(begin_, sure_until_);
+}
+
 void CycleFinder::release() {
+  if (follower_ != nullptr) close_the_past();
   if (std::holds_alternative<ToneFollower>(lock_)) last_tone_period_ = follower_->period();
   lock_ = std::monostate{};
   follower_ = nullptr;
@@ -67,17 +79,19 @@ void CycleFinder::release() {
 void CycleFinder::restart() {
   release();
   if (shaft_) shaft_->restart();
-  begin_ = last_search_ = sound_.now();
+  begin_ = sound_.now();
 }
 
 /// A young lock may be on a firing interval or a ringing note of a cycle that is yet to show.
 double CycleFinder::search_pause() const {
   if (follower_ == nullptr || follower_->doubt() > kTrouble) return kShortestPause;
+  if (rival_period_ > 0) return 2 * kShortestPause;
   return std::clamp((sound_.now() - locked_at_) / 6, kShortestPause, kLongestPause);
 }
 
 std::optional<CycleFinder::Candidate> CycleFinder::search(bool ending) {
-  const std::optional<Repetition> repetition = envelope_search_.find(begin_, ending);
+  const std::optional<Repetition> repetition =
+      envelope_search_.find({begin_, ending, period().value_or(0), sound_.now() - locked_at_});
   std::optional<Candidate> knocks;
   if (repetition) knocks = Candidate{repetition->period, *repetition};
   const bool deep = repetition && repetition->depth_db > kDepthBesideLinesDb;
@@ -115,11 +129,15 @@ bool CycleFinder::displaces_lock(const Candidate& candidate) {
   const double period = follower_->period();
   const bool knocks = std::holds_alternative<Repetition>(candidate.sign);
   const bool shaft = std::holds_alternative<Shaft>(candidate.sign);
+  const auto* envelope = std::get_if<EnvelopeFollower>(&lock_);
   // A search looks back over several cycles, so it lags a machine that is changing speed.
-  const double lag =
-      std::holds_alternative<EnvelopeFollower>(lock_) ? 0.12 + 0.15 * seconds_in(period) : 0.03;
+  const double lag = envelope != nullptr ? 0.12 + 0.15 * seconds_in(period) : 0.03;
   const bool same_tone = !knocks && !shaft && std::holds_alternative<ToneFollower>(lock_);
-  if (same_tone || about_equal(candidate.period, period, shaft ? 0.012 : lag)) {
+  // Many cycles together tell a revolution from its firing interval better than a search can.
+  const bool is_fraction = envelope != nullptr && !shaft && candidate.period < period &&
+                           follower_->doubt() <= kTrouble &&
+                           envelope->likeness_after(candidate.period) < 0.93;
+  if (same_tone || is_fraction || about_equal(candidate.period, period, shaft ? 0.012 : lag)) {
     rival_period_ = 0;
     return false;
   }
@@ -129,8 +147,9 @@ bool CycleFinder::displaces_lock(const Candidate& candidate) {
   // A longer cycle could not have shown itself before a few of it had passed.
   const bool longer = knocks && candidate.period > period;
   if (longer && now - locked_at_ < 6 * candidate.period) return true;
+  const bool same_kind = knocks && envelope != nullptr;
   const double standing =
-      shaft || follower_->doubt() > kTrouble ? kShortestPause : samples_in(longer ? 4 : 10);
+      shaft || follower_->doubt() > kTrouble ? kShortestPause : samples_in(same_kind ? 1.5 : 6);
   return now - rival_since_ >= std::max(standing, 2 * candidate.period);
 }
 

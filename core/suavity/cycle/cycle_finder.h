@@ -32,6 +32,8 @@ class CycleFinder {
 
   /// The period being followed, if any.
   std::optional<double> period() const;
+  /// Lets go of the machine.
+  void release();
   /// Lets go, and looks at none of the sound so far again.
   void restart();
 
@@ -47,7 +49,7 @@ class CycleFinder {
   std::optional<Candidate> from_series(const HarmonicSeries& series) const;
   bool displaces_lock(const Candidate& candidate);
   bool lock_on(const Candidate& candidate, bool ending);
-  void release();
+  void close_the_past();
   double search_pause() const;
 
   PeriodRange range_;
@@ -61,6 +63,8 @@ class CycleFinder {
   std::vector<CycleSpan> cycles_;
 
   double begin_ = 0;
+  /// The end of the sound that the lock had no doubt about.
+  double sure_until_ = 0;
   double last_search_ = 0;
   double locked_at_ = 0;
   /// The period of the last tone that was followed, for taking up the same multiple again.

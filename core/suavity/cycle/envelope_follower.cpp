@@ -119,18 +119,27 @@ double EnvelopeFollower::doubt() const {
   return misses_ / patience;
 }
 
+double EnvelopeFollower::likeness_after(double samples) const {
+  const double shift = std::fmod(samples / period_, 1.0) * kBins;
+  std::array<Lanes, 3> sums;
+  const int nearest = static_cast<int>(std::lround(shift));
+  kernels::lagged_products(mean_, &weighted_[std::clamp(nearest - 1, 0, kBins - 3)], sums);
+  return std::max({sum(sums[0]), sum(sums[1]), sum(sums[2])}) / (mean_energy_ + 1e-12F);
+}
+
 /// One period around `mark` as a circle that starts at the mark: log power less its mean. At
 /// either end of the sound, the period is taken from the side that there is.
 void EnvelopeFollower::observe(double mark, double period_before, Pattern& pattern) const {
   const double step = period_ / kBins;
-  const double earliest = std::ceil((since_ - mark) / step + 1);
+  // A mark on the very edge still needs the bins before it, to show the rise that it is placed by.
+  const double earliest = std::min(std::ceil((since_ - mark) / step + 1), -2.0);
   const double latest = std::floor((envelopes_.end(step) - mark) / step) - kBins;
   const int first = static_cast<int>(
-      std::clamp(std::min(std::max(-kBins / 2.0, earliest), latest), -1.5 * kBins, 0.5 * kBins));
+      std::clamp(std::min(std::max(-kBins / 2.0, earliest), latest), -1.5 * kBins, 0.0));
   const int before = std::clamp(-first, 0, kBins);
   const double step_before = period_before / kBins;
   envelopes_.sample(mark + first * step_before, step_before, std::span(pattern).first(before));
-  envelopes_.sample(mark + std::max(first, 0) * step, step, std::span(pattern).subspan(before));
+  envelopes_.sample(mark, step, std::span(pattern).subspan(before));
   std::ranges::rotate(pattern, pattern.begin() + (2 * kBins - first) % kBins);
   compress(pattern);
   const Lanes level = mean(pattern);

@@ -23,6 +23,9 @@ class EnvelopeFollower final : public Follower {
   double period() const override { return period_; }
   double doubt() const override;
 
+  /// The correlation of the mean cycle with itself so much later.
+  double likeness_after(double samples) const;
+
  private:
   static constexpr int kBins = 64;
   using Pattern = std::array<Lanes, kBins>;

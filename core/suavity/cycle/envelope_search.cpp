@@ -40,14 +40,16 @@ EnvelopeSearch::EnvelopeSearch(PeriodRange range, const Envelopes& envelopes)
       envelopes_(envelopes),
       autocorrelation_(static_cast<std::size_t>(kPersistence / Envelopes::frame_length(0)) + 4) {}
 
-std::optional<Repetition> EnvelopeSearch::find(double begin, bool is_all) {
+std::optional<Repetition> EnvelopeSearch::find(const Query& query) {
   std::optional<Repetition> best;
   double deepest_db = 0;
   for (std::size_t level = 0; level < envelopes_.levels(); ++level) {
-    const std::optional<Repetition> found = search_level(level, begin, is_all);
+    const std::optional<Repetition> found = search_level(level, query);
     if (!found) continue;
-    // A slow, shallow swell on top of a machine's knocks is not its cycle.
-    if (found->depth_db > 0.4 * deepest_db && !(best && found->period < 1.1 * best->period)) {
+    // A slow swell on top of a machine's knocks is not its cycle if it is shallow, or repeats less
+    // well than they do.
+    if (!best || (found->depth_db > 0.4 * deepest_db && found->period > 1.1 * best->period &&
+                  found->correlation > best->correlation - 0.08F)) {
       best = found;
     }
     deepest_db = std::max(deepest_db, found->depth_db);
@@ -55,17 +57,17 @@ std::optional<Repetition> EnvelopeSearch::find(double begin, bool is_all) {
   return best;
 }
 
-std::optional<Repetition> EnvelopeSearch::search_level(std::size_t level, double begin,
-                                                       bool is_all) {
+std::optional<Repetition> EnvelopeSearch::search_level(std::size_t level, const Query& query) {
   const double frame = Envelopes::frame_length(level);
   const double shortest_lag = level == 0 ? kShortestLagOfAll : kShortestLag;
   if (shortest_lag * frame > range_.longest || (kLongestLag + 3) * frame < range_.shortest) {
     return std::nullopt;
   }
   const History<Lanes>& history = envelopes_.level(level);
-  const double available = static_cast<double>(history.end()) - std::ceil(begin / frame);
-  const bool is_brief = available < std::floor(kPersistence / frame);
-  if ((is_brief && !is_all) || available < kFewestCycles * shortest_lag) return std::nullopt;
+  const double available = static_cast<double>(history.end()) - std::ceil(query.begin / frame);
+  if ((available < std::floor(kPersistence / frame) && !query.is_all) ||
+      available < kFewestCycles * shortest_lag)
+    return std::nullopt;
   const auto frames = static_cast<std::int64_t>(
       std::min(available, std::max<double>(kPersistence / frame, kFewestFrames)));
   if (!autocorrelation_.compute(
@@ -74,6 +76,8 @@ std::optional<Repetition> EnvelopeSearch::search_level(std::size_t level, double
   }
 
   const auto count = static_cast<double>(autocorrelation_.frames());
+  const bool is_brief = count * frame < 0.8 * kPersistence;
+  if (is_brief && !query.is_all) return std::nullopt;
   const auto peaks = autocorrelation_.peaks(std::min(kLongestLag + 3.0, count / kFewestCycles));
   const Peak* best = nullptr;
   for (const Peak& peak : peaks) {
@@ -93,7 +97,7 @@ std::optional<Repetition> EnvelopeSearch::search_level(std::size_t level, double
   if (std::ranges::any_of(peaks, [&](const Peak& peak) {
         return peak.lag < kLongestFraction * best->lag && peak.evidence > 0.15F * best->evidence;
       })) {
-    reduce(repetition, level);
+    reduce(repetition, level, query);
   }
   // A fraction that belongs to a finer level has had its own, better chance there.
   if (repetition.period < shortest_lag * frame) return std::nullopt;
@@ -102,7 +106,7 @@ std::optional<Repetition> EnvelopeSearch::search_level(std::size_t level, double
 
 /// Shortens the period to its smallest fraction that repeats about as well. It takes a closer
 /// look to tell: at the level of the search, sharp knocks fall between the frames.
-void EnvelopeSearch::reduce(Repetition& repetition, std::size_t level) {
+void EnvelopeSearch::reduce(Repetition& repetition, std::size_t level, const Query& query) {
   const std::size_t finer = level - std::min<std::size_t>(level, 1);
   const double frame = Envelopes::frame_length(finer);
   const History<Lanes>& history = envelopes_.level(finer);
@@ -118,12 +122,21 @@ void EnvelopeSearch::reduce(Repetition& repetition, std::size_t level) {
   for (const Peak& peak : peaks) {
     if (peak.lag > 0.96 * lag - 1) whole = std::max(whole, peak.evidence);
   }
+  if (whole == 0) return;
+  // In a noisy sound, chance alone sets two lags further apart.
   const double overlap = static_cast<double>(autocorrelation_.frames()) - lag;
   const double chance = 2.5 * std::sqrt(whole / overlap);
-  const double enough = std::max(0.5 * whole, std::min(0.82 * whole, whole - chance));
+  const double least_share = std::clamp(repetition.correlation - 0.12, 0.5, 0.8);
+  const double enough = std::clamp(whole - chance, least_share * whole, 0.82 * whole);
+  // A close call goes to the period that is held, so that the lock does not flip.
+  const auto is_held = [&](double period) {
+    return query.held_for > 6 * repetition.period &&
+           std::abs(period - query.held_period) < 0.1 * period;
+  };
+  const double against_whole = is_held(repetition.period) ? 1.12 : 1;
   for (const Peak& peak : peaks) {
     if (peak.lag > kLongestFraction * lag) break;
-    if (peak.evidence < enough) continue;
+    if (peak.evidence < enough * (is_held(peak.lag * frame) ? 0.8 : against_whole)) continue;
     if (range_.contains(peak.lag * frame)) {
       repetition.period = peak.lag * frame;
       return;

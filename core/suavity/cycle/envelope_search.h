@@ -27,14 +27,22 @@ class EnvelopeSearch {
  public:
   EnvelopeSearch(PeriodRange range, const Envelopes& envelopes);
 
-  /// The true cycle of the sound since `begin`: the longest period that says more than its
-  /// fractions do, so a firing interval gives way to the revolution. `is_all` says that this is
-  /// all the sound there will be, so three clear cycles must do however short they are.
-  std::optional<Repetition> find(double begin, bool is_all);
+  struct Query {
+    /// Earlier sound is not looked at.
+    double begin = 0;
+    /// This is all the sound there will be, so three clear cycles must do however short they are.
+    bool is_all = false;
+    /// The period being followed, if any, and for how long.
+    double held_period = 0;
+    double held_for = 0;
+  };
+  /// The true cycle: the longest period that says more than its fractions do, so a firing
+  /// interval gives way to the revolution.
+  std::optional<Repetition> find(const Query& query);
 
  private:
-  std::optional<Repetition> search_level(std::size_t level, double begin, bool is_all);
-  void reduce(Repetition& repetition, std::size_t level);
+  std::optional<Repetition> search_level(std::size_t level, const Query& query);
+  void reduce(Repetition& repetition, std::size_t level, const Query& query);
 
   PeriodRange range_;
   const Envelopes& envelopes_;

@@ -12,7 +12,7 @@ constexpr std::size_t kTaps = 32;
 constexpr double kHighestHz = 1500;
 /// Samples at the analysis rate in the longest frame, 1.7 s, and in the shortest.
 constexpr double kFrame = kLargestFft * kDecimation;
-constexpr double kShortestFrame = kFrame / 2 - kTaps - RecentSound::kLongestBlock;
+constexpr double kShortestFrame = kFrame / 2 - kTaps - kBlock;
 constexpr double kHop = 4 * Spectra::kHop;
 constexpr int kMostHarmonics = 32;
 constexpr double kSpeedStep = 1.0005;

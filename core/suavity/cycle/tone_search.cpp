@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "suavity/cycle/steady_follower.h"
 #include "suavity/tones/lines.h"
@@ -17,7 +18,7 @@ constexpr int kHighestHarmonicOfStrongest = 8;
 
 /// Wind and mains hum can hold most of the power and still hardly be heard.
 void weigh_down_rumble(std::span<float> power) {
-  constexpr float kCornerBin = 150 / Spectra::kBinHz;
+  constexpr float kCornerBin = 80 / Spectra::kBinHz;
   for (std::size_t bin = 0; bin < 256; ++bin) {
     const auto square = static_cast<float>(bin * bin);
     power[bin] *= square / (square + kCornerBin * kCornerBin);
@@ -39,11 +40,13 @@ HarmonicSeries series_on(double fundamental_bin, const Lines& lines) {
 }
 
 /// Traces a line back through the frames, and returns its place in the oldest if it is steady:
-/// a ringing knock dies away, and a voice wavers.
+/// a ringing knock dies away, a voice wavers, and a rumble comes and goes.
 std::optional<double> trace_back(const Spectra& spectra, double bin) {
   double newer_power = 0;
   double older_power = 0;
   double step = 0;
+  float weakest = std::numeric_limits<float>::max();
+  float strongest = 0;
   for (std::size_t age = 0; age < SteadyFollower::kFrames; ++age) {
     const auto line =
         line_near(spectra.frame(age), bin, 1 + HarmonicSeries::kAgility * bin, kLineRatio / 2);
@@ -51,10 +54,13 @@ std::optional<double> trace_back(const Spectra& spectra, double bin) {
     if (age > 1 && std::abs(line->bin - bin - step) > 0.3 + 0.006 * bin) return std::nullopt;
     step = line->bin - bin;
     bin = line->bin;
+    // The sound may have started within the oldest frame.
+    if (age + 1 < SteadyFollower::kFrames) weakest = std::min(weakest, line->power);
+    strongest = std::max(strongest, line->power);
     if (age < 3) newer_power += line->power;
     if (age + 3 >= SteadyFollower::kFrames) older_power += line->power;
   }
-  if (newer_power < 0.5 * older_power) return std::nullopt;
+  if (newer_power < 0.5 * older_power || strongest > 4 * weakest) return std::nullopt;
   return bin;
 }
 

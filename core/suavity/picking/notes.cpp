@@ -9,11 +9,12 @@
 namespace suavity {
 namespace {
 
-/// How far above its surroundings a note stands in the mean, and in a single cycle. The second is
-/// higher, so that a note on the margin counts in few cycles and the score does not jump with it.
+/// How far above its surroundings a note stands at the least: in the mean, and in one cycle.
 constexpr float kLeastHeight = 4;
-constexpr float kLeastOwnHeight = 6;
+constexpr float kLeastOwnHeight = 1.5F;
 constexpr double kStandardErrors = 5;
+constexpr int kCyclesToSettle = 6;
+constexpr float kSteepestGrowth = 2.5F;
 /// A note 40 dB below the strongest is masked by it.
 constexpr float kRange = 1e-4F;
 constexpr double kLowestNoteHz = 20;
@@ -63,7 +64,7 @@ Frequencies literal_notes(const ChordSpectrum& spectrum) {
 void NotePicker::learn(const ChordSpectrum& spectrum) {
   const std::vector<std::uint16_t>& starts = cell_starts();
   if (spectrum.fft_size != fft_size_) {
-    *this = NotePicker(memory_);
+    *this = NotePicker(memory_, sure_height_);
     fft_size_ = spectrum.fft_size;
     while (starts[cells_ + 1] <= spectrum.power.size()) ++cells_;
   }
@@ -78,7 +79,16 @@ void NotePicker::learn(const ChordSpectrum& spectrum) {
   for (; cell < cells_; ++cell)
     own[cell] = cell_power(spectrum.power, starts[cell], starts[cell + 1]);
   const float gain = 1.0F / static_cast<float>(count_);
-  kernels::blend({mean_.data(), cells_}, 1 - gain, own.data(), gain / total_power(spectrum));
+  const float total = total_power(spectrum);
+  if (count_ > kCyclesToSettle) {
+    // A note must recur to rise, so a dropped tool leaves none. A line may move on from next door.
+    const float limit = kSteepestGrowth * total;
+    for (cell = 1; cell + 1 < cells_; ++cell) {
+      own[cell] =
+          std::min(own[cell], limit * (mean_[cell - 1] + mean_[cell] + mean_[cell + 1] + 1e-10F));
+    }
+  }
+  kernels::blend({mean_.data(), cells_}, 1 - gain, own.data(), gain / total);
 }
 
 /// Whether the spectrum falls by `depth` on both sides before it rises above the cell.
@@ -105,10 +115,9 @@ void NotePicker::pick() {
   peaks_.clear();
   for (std::size_t cell = 1; cell + 1 < cells_ && !peaks_.full(); ++cell) {
     const float power = mean_[cell];
-    if (power <= mean_[cell - 1] || power < mean_[cell + 1] || starts[cell] < lowest_bin ||
-        power * static_cast<float>(width(cell)) < kRange * strongest) {
-      continue;
-    }
+    if (power <= mean_[cell - 1] || power < mean_[cell + 1] || starts[cell] < lowest_bin) continue;
+    const float strength = power * static_cast<float>(width(cell)) / strongest;
+    if (strength < kRange) continue;
     // Wilson and Hilferty's bound on a mean of so many independent noise powers.
     const double independent = count_ * std::max(1.0, width(cell) / (2 * oversampling_));
     const double root = 1 + kStandardErrors / (3 * std::sqrt(independent));
@@ -126,32 +135,47 @@ void NotePicker::pick() {
     std::array<float, 2 * kSurroundings + 1> sorted;
     std::ranges::copy(around, sorted.begin());
     std::nth_element(sorted.begin(), sorted.begin() + rank, sorted.begin() + around.size());
-    peaks_.push_back({static_cast<std::uint16_t>(cell), sorted[rank]});
+    const float floor = sorted[rank] + 1e-30F;
+    const float share =
+        std::min(std::log(power / floor / kLeastHeight) / std::log(sure_height_ / kLeastHeight),
+                 std::log10(strength / kRange));
+    peaks_.push_back({static_cast<std::uint16_t>(cell), floor, share});
   }
+  if (!peaks_.empty()) std::ranges::max_element(peaks_, {}, &Peak::share)->share = 1;
   until_pick_ = std::clamp(count_ / 3, 1, 16);
 }
 
-Frequencies NotePicker::notes(const ChordSpectrum& spectrum) {
+void NotePicker::listen(const ChordSpectrum& spectrum) {
   if (until_pick_ <= 0) pick();
   const std::vector<std::uint16_t>& starts = cell_starts();
   const std::span<const float> power = spectrum.power;
   const float total = total_power(spectrum);
-  const auto strongest = std::ranges::max_element(
-      peaks_, {}, [&](const Peak& peak) { return mean_[peak.cell] / (peak.floor + 1e-30F); });
+  for (Peak& peak : peaks_) {
+    const auto top = std::max_element(power.begin() + starts[peak.cell - 1],
+                                      power.begin() + starts[peak.cell + 2]);
+    const bool sounds =
+        *top >= std::max(kLeastOwnHeight * peak.floor, 0.03F * mean_[peak.cell]) * total;
+    peak.own_hz = sounds ? interpolate_peak(power, top - power.begin()) * spectrum.bin_hz() : 0;
+  }
+}
 
+Frequencies NotePicker::next_notes() {
+  // Multiples of unrelated irrationals visit every mix of notes in its due proportion, and do
+  // so sooner than random numbers would.
+  static const auto strides = [] {
+    std::array<double, kMostPeaks> roots{2,  3,  5,  7,  11, 13, 17, 19, 23, 29,
+                                         31, 37, 41, 43, 47, 53, 59, 61, 67, 71};
+    for (double& root : roots) root = std::sqrt(root);
+    return roots;
+  }();
+  ++turn_;
   Frequencies notes;
-  for (const Peak& peak : peaks_) {
-    const std::size_t first = starts[peak.cell - 1];
-    const std::size_t end = starts[peak.cell + 2];
-    float own = 0;
-    for (std::size_t cell = peak.cell - 1U; cell <= peak.cell + 1U; ++cell) {
-      own = std::max(own, cell_power(power, starts[cell], starts[cell + 1]));
-    }
-    if (own < kLeastOwnHeight * peak.floor * total && &peak != strongest) continue;
-    const auto top = std::max_element(power.begin() + first, power.begin() + end) - power.begin();
-    const double note_hz = interpolate_peak(power, top) * spectrum.bin_hz();
-    if (notes.empty() || note_hz > notes.back()) notes.push_back(note_hz);
-    if (notes.full()) break;
+  for (std::size_t i = 0; i < peaks_.size() && !notes.full(); ++i) {
+    const Peak& peak = peaks_[i];
+    const double place = turn_ * strides[i];
+    const bool its_turn =
+        place - static_cast<double>(static_cast<std::int64_t>(place)) < peak.share;
+    if (its_turn && peak.own_hz > (notes.empty() ? 0 : notes.back())) notes.push_back(peak.own_hz);
   }
   return notes;
 }

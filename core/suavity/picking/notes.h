@@ -16,31 +16,44 @@ Frequencies literal_notes(const ChordSpectrum& spectrum);
 ///
 /// Spectra are averaged in cells of one bin or a third of a semitone, whichever is wider. That
 /// is as fine as a scale hears, and it lets a broad resonance stand out as a line does.
+///
+/// The score is a step function of the notes, so one on the margin must not simply come and go.
+/// It counts in a share of the cycles that grows with its height.
 class NotePicker {
  public:
-  /// `memory` is the number of cycles that the mean is taken over.
-  explicit NotePicker(int memory = 1) : memory_(memory) {}
+  /// `memory` is the number of spectra that the mean is taken over. A note counts in every cycle
+  /// from `sure_height` times its surroundings.
+  NotePicker(int memory, float sure_height) : memory_(memory), sure_height_(sure_height) {}
 
   std::size_t fft_size() const { return fft_size_; }
 
   /// Adds a spectrum to the mean. One of another size starts it anew.
   void learn(const ChordSpectrum& spectrum);
-  /// The recurring notes as they sound in one spectrum: none if the chord has none.
-  Frequencies notes(const ChordSpectrum& spectrum);
+  /// Finds the recurring notes in one spectrum.
+  void listen(const ChordSpectrum& spectrum);
+  /// Those that count in the next cycle with that spectrum: none if the chord has none.
+  Frequencies next_notes();
 
  private:
   static constexpr std::size_t kMostCells = 288;
+  static constexpr std::size_t kMostPeaks = 2 * kMaxNotes;
 
   struct Peak {
     std::uint16_t cell = 0;
     /// What the spectrum would be there without it.
     float floor = 0;
+    /// Of the cycles that it counts in.
+    float share = 0;
+    /// In the last spectrum, or 0 if it was missing.
+    double own_hz = 0;
   };
 
   void pick();
   bool is_distinct(std::size_t cell, float depth) const;
 
   int memory_;
+  float sure_height_;
+  std::uint32_t turn_ = 0;
   int count_ = 0;
   int until_pick_ = 0;
   std::size_t fft_size_ = 0;
@@ -48,7 +61,7 @@ class NotePicker {
   double oversampling_ = 1;
   /// Power a bin, as a share of the chord's.
   std::array<float, kMostCells> mean_{};
-  BoundedVector<Peak, 2 * kMaxNotes> peaks_;
+  BoundedVector<Peak, kMostPeaks> peaks_;
 };
 
 }  // namespace suavity

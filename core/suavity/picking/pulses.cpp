@@ -13,18 +13,14 @@ namespace {
 /// The least rise in power that is a pulse in the mean cycle: in all bands together, and in one.
 constexpr float kLeastRise = 1.6F;
 constexpr float kLeastRiseInBand = 2.5F;
-/// The least in a single cycle. It is higher, so that a pulse on the margin counts in few cycles
-/// and the score does not jump with it.
-constexpr float kLeastOwnRise = 2;
-/// A pulse this many times above the threshold is not on the margin.
-constexpr float kClearRise = 1.6F;
 /// A rise is the difference of two extremes among many, so noise makes large ones.
 constexpr float kStandardErrors = 6;
 /// Keeps ripples in a silent stretch from counting as rises.
 constexpr float kFloor = 0.03F;
 /// Swells that follow each other faster than this are heard as roughness: they are the beating
 /// of a chord's notes, unless they start like a knock.
-constexpr double kBeatSpan = samples_in(0.03);
+double beat_span(double period) { return samples_in(0.03) / period * kCycleBins; }
+
 /// Rises closer than this are one event, as they are to the paper's sixteen ranges.
 constexpr double kClosest = 0.8 * kCycleBins / kCycleRanges;
 
@@ -102,17 +98,17 @@ void PulsePicker::gather(std::size_t band, double period, Candidates& out) const
                          static_cast<float>(std::max(count_ - 1, 1));
   const float threshold = std::max(mix ? kLeastRise : kLeastRiseInBand,
                                    std::exp(kStandardErrors * std::sqrt(variance)));
-  // A pulse that has been picked may weaken a little before it is dropped.
-  const float holding = std::pow(threshold, 0.75F);
+  // A pulse on the margin must not come and go, since the score jumps with it.
+  const float holding = std::pow(threshold, 0.55F);
   const double delay =
       (mix ? sum(band_delays() * weights_) : band_delays()[band]) / period * kCycleBins;
   if (!mix && delay > 0.6 * kClosest) return;
   const double blur = std::max(mix ? 3.0 : 1.0, Envelopes::frame_length(0) / period * kCycleBins);
 
-  const Swells found =
-      events(envelope(mean_, band), {holding, blur, kBeatSpan / period * kCycleBins});
+  const Envelope power = envelope(mean_, band);
+  const Swells found = events(power, {holding, blur, beat_span(period)});
   for (const Swell& swell : std::span(found).first(std::min(found.size(), kCycleRanges))) {
-    const Pulse pulse{swell, band, delay, blur, swell.rise > kClearRise * threshold};
+    const Pulse pulse{swell, band, delay, blur, own_foot(power, swell, blur)};
     const bool held = std::ranges::any_of(
         last_picked_, [&](double place) { return bins_apart(place, pulse.place()) < kClosest; });
     // A cycle starts somewhere, however flat it is.
@@ -134,14 +130,12 @@ Pulses PulsePicker::pick(double period) {
   Pulses pulses;
   for (const Candidate& candidate : candidates) {
     const Pulse& pulse = candidate.pulse;
-    const double before = std::max(kClosest, 2 * pulse.delay + pulse.blur);
+    const double beats = pulse.swell.is_knock ? 0 : std::min(2 * kClosest, beat_span(period));
+    const double before = std::max({kClosest, 2 * pulse.delay + pulse.blur, beats});
     const double after = std::max(kClosest, pulse.swell.peak - pulse.swell.foot + pulse.delay);
-    Pulse* same = std::ranges::find_if(pulses, [&](const Pulse& other) {
-      return bins_until(pulse.place() - before, other.place()) < before + after;
-    });
-    if (same != pulses.end()) {
-      same->is_clear = same->is_clear || pulse.is_clear;
-    } else if (!pulses.full()) {
+    if (!pulses.full() && std::ranges::none_of(pulses, [&](const Pulse& other) {
+          return bins_until(pulse.place() - before, other.place()) < before + after;
+        })) {
       pulses.push_back(pulse);
     }
   }
@@ -171,11 +165,10 @@ PulsePicker::Sounding PulsePicker::find(const Pulse& pulse) const {
   const Envelope own = envelope(own_, pulse.band);
   // Most of what seems to move a pulse in one cycle is noise.
   constexpr double kTrust = 0.35;
-  const double shift = own_foot(own, pulse.swell, pulse.blur) - pulse.swell.foot;
+  const double shift = own_foot(own, pulse.swell, pulse.blur) - pulse.usual_foot;
   const double place = pulse.place() + kTrust * shift;
-  if (!pulse.is_clear) return {place, own_rise(own, pulse.swell, pulse.blur) > kLeastOwnRise};
 
-  // A clear pulse is missing only from a misfire.
+  // A pulse is missing only from a misfire.
   Lanes usual{};
   Lanes now{};
   for (int bin = static_cast<int>(pulse.swell.foot); bin <= pulse.swell.peak + kClosest; ++bin) {

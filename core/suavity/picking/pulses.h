@@ -20,7 +20,8 @@ struct Pulse {
   /// The bins by which that band's filter makes it late, and over which it is smoothed.
   double delay = 0;
   double blur = 1;
-  bool is_clear = false;
+  /// What own_foot() gives for the mean cycle itself.
+  double usual_foot = 0;
 
   /// From 0 to kCycleBins.
   double place() const { return bins_until(delay, swell.foot); }

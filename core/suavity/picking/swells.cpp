@@ -68,6 +68,11 @@ Swells swells(const Envelope& power, const Scrutiny& scrutiny) {
   for (Swell& swell : found) {
     swell.foot = foot_between(power, swell.trough, swell.peak, at(power, swell.trough),
                               at(power, swell.peak), scrutiny.blur);
+    // The blur also lowers the peak of a knock that dies quickly, which makes its foot early.
+    const int span = static_cast<int>(3 * scrutiny.blur);
+    const float later = highest(power, swell.peak + span, swell.peak + 2 * span);
+    const double decay = std::log(at(power, swell.peak) / later) / span * scrutiny.blur;
+    swell.foot += 0.85 * std::clamp(decay, 0.0, 0.5) * scrutiny.blur;
     swell.rise = at(power, swell.peak) / at(power, swell.trough);
   }
   return found;
@@ -87,7 +92,7 @@ bool starts_like_a_knock(const Envelope& power, const Swell& swell, const Scruti
   const int last = std::min(swell.next_trough - span, swell.peak + 4 * span);
   for (int bin = swell.trough - 2 * span; bin <= std::max(last, swell.peak); ++bin) {
     const float change = at(power, bin + span) / at(power, bin);
-    if (bin < swell.peak) rise = std::max(rise, change);
+    if (bin >= swell.trough - 1 && bin < swell.peak) rise = std::max(rise, change);
     fall = std::max(fall, 1 / change);
   }
   return rise > 1.5F * scrutiny.ratio && std::log(rise) > 1.7F * std::log(fall);
@@ -146,13 +151,13 @@ Swells events(const Envelope& power, const Scrutiny& scrutiny) {
 
   Swells found;
   for (Swell swell : all) {
+    swell.is_knock = starts_like_a_knock(power, swell, scrutiny);
     if (!found.empty()) {
       // A chord dies away, so none of its beats tops the one before. Nor does a weaker knock.
       const double since = swell.foot - found.back().foot;
       const double tail = 0.4 * since;
-      const bool knock = starts_like_a_knock(power, swell, scrutiny);
-      swell.rise =
-          rise_over(power, swell, knock ? tail / 2 : std::clamp(scrutiny.beat_span, tail, since));
+      swell.rise = rise_over(
+          power, swell, swell.is_knock ? tail / 2 : std::clamp(scrutiny.beat_span, tail, since));
       if (swell.rise < scrutiny.ratio) continue;
     }
     found.push_back(swell);
@@ -170,14 +175,6 @@ double own_foot(const Envelope& own, const Swell& swell, double blur) {
   if (at(own, from) >= trough + 0.25F * (peak - trough)) return swell.foot;
   const double foot = foot_between(own, from, to, trough, peak, blur);
   return foot < to ? foot : swell.foot;
-}
-
-float own_rise(const Envelope& own, const Swell& swell, double blur) {
-  float after = 0;
-  for (int bin = swell.peak - 1; bin <= swell.peak + 1; ++bin) {
-    after = std::max(after, (at(own, bin - 1) + at(own, bin) + at(own, bin + 1)) / 3);
-  }
-  return after / level_before(own, swell, blur);
 }
 
 }  // namespace suavity

@@ -27,6 +27,8 @@ struct Swell {
   int next_trough = 0;
   /// Of the peak over the most that sounded just before.
   float rise = 1;
+  /// It rises much faster than it falls.
+  bool is_knock = false;
 };
 
 using Swells = BoundedVector<Swell, kCycleBins / 2 + 1>;
@@ -45,8 +47,7 @@ struct Scrutiny {
 /// an earlier event's notes.
 Swells events(const Envelope& power, const Scrutiny& scrutiny);
 
-/// Where in one cycle a swell of the mean cycle starts, and by what ratio it rises there.
+/// Where in one cycle a swell of the mean cycle starts.
 double own_foot(const Envelope& own, const Swell& swell, double blur);
-float own_rise(const Envelope& own, const Swell& swell, double blur);
 
 }  // namespace suavity

@@ -7,6 +7,11 @@
 namespace suavity {
 namespace {
 
+/// 12 dB in a knock's short chord, and 24 dB in a tone's long frame, where a line stands far
+/// higher.
+constexpr float kSureHeight = 16;
+constexpr float kSureHeightInTone = 256;
+
 Envelope total_power(const BandEnvelopes& bands) {
   Envelope power;
   std::ranges::transform(bands, power.begin(), [](const Lanes& bin) { return sum(bin); });
@@ -42,7 +47,7 @@ void Transcriber::start(std::span<const CycleSpan> cycles) {
   if (picking_ == Picking::kAll) return;
   cycles = cycles.last(std::min<std::size_t>(cycles.size(), memory_));
   if (cycles.back().frame_age >= 0) {
-    voices_.push_back({{}, NotePicker(memory_)});
+    voices_.push_back({{}, NotePicker(memory_, kSureHeightInTone)});
   } else {
     for (const CycleSpan& span : cycles) {
       pulses_.look_at(envelopes_of(span));
@@ -76,6 +81,15 @@ const Transcription& Transcriber::transcribe(const CycleSpan& span,
   return result_;
 }
 
+const Transcription& Transcriber::repeat(std::optional<double> centre_hz) {
+  const Frequencies notes = voices_.front().notes.next_notes();
+  if (!notes.empty()) {
+    result_.cycle.chords.front().notes_hz = notes;
+    result_.cycle.tonal_centre_hz = centre_hz.value_or(notes.front());
+  }
+  return result_;
+}
+
 BandEnvelopes Transcriber::envelopes_of(const CycleSpan& span) const {
   BandEnvelopes power;
   sound_.envelopes().sample(span.start, span.length / kCycleBins, power);
@@ -98,7 +112,7 @@ void Transcriber::pick_pulses(double period) {
   voices_.clear();
   for (std::size_t i = 0; i < pulses.size(); ++i) {
     const double end = pulses[(i + 1) % pulses.size()].place();
-    voices_.push_back({pulses[i], NotePicker(memory_)});
+    voices_.push_back({pulses[i], NotePicker(memory_, kSureHeight)});
     for (std::size_t old = 0; old < old_voices_.size(); ++old) {
       if (bins_apart(old_voices_[old].pulse.place(), pulses[i].place()) < kSamePlace &&
           bins_apart(old_voices_[(old + 1) % old_voices_.size()].pulse.place(), end) < kSamePlace) {
@@ -142,7 +156,8 @@ void Transcriber::write_significant(const CycleSpan& span, const BandEnvelopes& 
     const auto sounding = is_tone ? PulsePicker::Sounding{} : pulses_.find(voice.pulse);
     if (i > 0 && !sounding.present) continue;
 
-    Frequencies notes = voice.notes.notes(spectrum);
+    voice.notes.listen(spectrum);
+    Frequencies notes = voice.notes.next_notes();
     if (notes.empty()) {
       notes = literal_notes(spectrum);
       lowest_literal_hz = std::min(lowest_literal_hz, notes.front());

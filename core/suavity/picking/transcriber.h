@@ -35,6 +35,8 @@ class Transcriber {
 
   /// `centre_hz` stands in for the lowest note. The result is valid until the next call.
   const Transcription& transcribe(const CycleSpan& span, std::optional<double> centre_hz);
+  /// The next cycle of the run that was last transcribed, with significant picking.
+  const Transcription& repeat(std::optional<double> centre_hz);
 
  private:
   /// A pulse of the mean cycle with the notes of its chord.

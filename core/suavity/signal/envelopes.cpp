@@ -37,8 +37,8 @@ kernels::FilterBank design_bank() {
 
 }  // namespace
 
-Envelopes::Envelopes(double coarsest_frame, std::size_t longest_block)
-    : bank_(design_bank()), scratch_(longest_block / kernels::kFrameSamples + 4) {
+Envelopes::Envelopes(double coarsest_frame)
+    : bank_(design_bank()), scratch_(kBlock / kernels::kFrameSamples + 4) {
   do {
     levels_.emplace_back(levels_.empty() ? kFinestFrames : kOtherFrames);
   } while (frame_length(levels_.size() - 1) < coarsest_frame);
@@ -101,9 +101,9 @@ const Lanes& band_delays() {
 
 void compress(std::span<Lanes> frames) {
   constexpr float kShareOfBand = 0.05F;
-  constexpr float kShareOfAll = 3e-5F;
+  constexpr float kShareOfAll = 2e-4F;
   const Lanes power = mean(frames);
-  const float least = kShareOfAll * sum(power) + 1e-20F;
+  const float least = kShareOfAll * sum(power) + 1e-12F;
   kernels::log2_above(
       frames, each_lane([&](std::size_t band) { return kShareOfBand * power[band] + least; }));
 }

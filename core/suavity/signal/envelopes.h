@@ -13,9 +13,9 @@ namespace suavity {
 class Envelopes {
  public:
   /// The coarsest level's frames are at least `coarsest_frame` samples long.
-  Envelopes(double coarsest_frame, std::size_t longest_block);
+  explicit Envelopes(double coarsest_frame);
 
-  /// Takes whole frames of sound.
+  /// Takes kBlock samples.
   void append(std::span<const float> sound);
 
   std::size_t levels() const { return levels_.size(); }

@@ -26,12 +26,12 @@ class History {
   std::int64_t begin() const { return std::max<std::int64_t>(0, end_ - std::ssize(items_)); }
   std::int64_t end() const { return end_; }
 
-  /// Places outside the history read as the nearest item inside it.
+  /// Places before the history read as zero, and places after it as its last item.
   void read(std::int64_t from, std::span<T> out) const {
     const std::int64_t size = std::ssize(out);
     const std::int64_t before = std::clamp<std::int64_t>(begin() - from, 0, size);
     const std::int64_t inside = std::clamp<std::int64_t>(end_ - from, before, size) - before;
-    std::fill_n(out.data(), before, items_[slot(begin())]);
+    std::fill_n(out.data(), before, T{});
     const std::size_t at = slot(std::max(from, begin()));
     const std::size_t first = std::min<std::size_t>(inside, items_.size() - at);
     std::copy_n(items_.data() + at, first, out.data() + before);

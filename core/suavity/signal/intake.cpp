@@ -59,6 +59,14 @@ Intake::Block Intake::take() {
   return {tally, sound};
 }
 
+std::span<const float> Intake::drain() {
+  for (;;) {
+    std::fill_n(room().begin(), kernels::kPadding, std::numeric_limits<float>::quiet_NaN());
+    wrote(kernels::kPadding);
+    if (const Block block = take(); !block.sound.empty()) return block.sound;
+  }
+}
+
 Tally Intake::measure(std::span<float> block) {
   kernels::flush_below(block, kSmallest);
   // Summing about one of the samples keeps a quiet sound's power on top of a large offset.

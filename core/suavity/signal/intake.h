@@ -36,11 +36,14 @@ class Intake {
 
   struct Block {
     Tally tally;
-    /// At the analysis rate; valid until the next block is taken.
+    /// Whole blocks at the analysis rate, or none; valid until the next block is taken.
     std::span<const float> sound;
   };
   /// Ends the current block, however little it holds.
   Block take();
+
+  /// Completes the last block at the analysis rate with predicted sound.
+  std::span<const float> drain();
 
   /// Says that the next block does not continue the last.
   void restart() { started_ = false; }

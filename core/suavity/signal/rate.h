@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstddef>
+
 namespace suavity {
 
 /// All sound is analysed at this rate, so that no score depends on the source's. It leaves room
@@ -7,6 +9,8 @@ namespace suavity {
 /// counted in its samples.
 inline constexpr int kAnalysisRateHz = 19200;
 inline constexpr double kHighestNoteHz = 8000;
+/// The analysis moves on in blocks of this many samples, 13 ms.
+inline constexpr std::size_t kBlock = 256;
 
 constexpr double samples_in(double seconds) { return seconds * kAnalysisRateHz; }
 constexpr double seconds_in(double samples) { return samples / kAnalysisRateHz; }

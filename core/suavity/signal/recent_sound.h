@@ -15,16 +15,13 @@ namespace suavity {
 /// envelopes and spectra.
 class RecentSound {
  public:
-  /// No block is longer than this.
-  static constexpr std::size_t kLongestBlock = 512;
-
   RecentSound(double longest_period, double bandwidth_hz)
       : bandwidth_hz_(bandwidth_hz),
         samples_(static_cast<std::size_t>(std::max(samples_in(1.8), 4.2 * longest_period))),
-        envelopes_(longest_period / 64, kLongestBlock),
+        envelopes_(longest_period / 64),
         spectra_(bandwidth_hz) {}
 
-  /// Returns whether the block completed a frame of the spectra.
+  /// Takes kBlock samples, and returns whether they completed a frame of the spectra.
   bool append(std::span<const float> block) {
     samples_.append(block);
     envelopes_.append(block);

@@ -19,6 +19,10 @@ constexpr std::uint32_t kMostPhases = 320;
 constexpr double kKaiserBeta = 6.76;
 constexpr double kTapsByTransition = 4.25;
 
+/// The filter's delay at the slowest rate is just under this, and every rate is given the same.
+/// Then the analysis sees the same samples whatever the rate, and makes the same close calls.
+constexpr std::uint64_t kDelay = 64;
+
 std::size_t taps_for(int rate_hz) {
   // Aliases and images may fall anywhere above the highest note.
   const double lower_rate_hz = std::min(rate_hz, kAnalysisRateHz);
@@ -35,12 +39,15 @@ Resampler::Resampler(int source_rate_hz, std::size_t longest_block)
       down_(source_rate_hz / std::gcd(source_rate_hz, kAnalysisRateHz)),
       phases_(std::min(up_, kMostPhases)),
       taps_(taps_for(source_rate_hz)),
-      output_(longest_block * up_ / down_ + 2 * kFrameSamples) {
+      output_(longest_block * up_ / down_ + 2 * kBlock) {
   design_filter();
+  // In steps of 1/up_ of an input sample.
+  const std::uint64_t padding = kDelay * down_ - taps_ / 2 * up_;
+  padding_ = (padding + up_ - 1) / up_;
   for (std::uint64_t n = 0; n < up_ + output_.size(); ++n) {
-    sample_offsets_.push_back(static_cast<std::uint32_t>(n * down_ / up_));
-    coefficient_offsets_.push_back(
-        static_cast<std::uint32_t>(n * down_ % up_ * phases_ / up_ * taps_));
+    const std::uint64_t place = n * down_ + padding_ * up_ - padding;
+    sample_offsets_.push_back(static_cast<std::uint32_t>(place / up_));
+    coefficient_offsets_.push_back(static_cast<std::uint32_t>(place % up_ * phases_ / up_ * taps_));
   }
 }
 
@@ -70,22 +77,21 @@ std::span<const float> Resampler::process(std::span<const float> block) {
   const std::int64_t available = consumed_ + std::ssize(block);
   const auto end = static_cast<std::uint32_t>((available * up_ + down_ - 1) / down_);
   const std::uint32_t count = end - next_;
-  kernels::polyphase(block.data() + 1 - taps_, consumed_, &sample_offsets_[next_],
+  kernels::polyphase(block.data() + 1 - taps_ - padding_, consumed_, &sample_offsets_[next_],
                      coefficients_.data(), &coefficient_offsets_[next_], taps_,
                      {&output_[made_], count});
   made_ += count;
   next_ = end % up_;
   consumed_ = available - static_cast<std::int64_t>(end / up_) * down_;
 
-  given_ = made_ - made_ % kFrameSamples;
-  remove_offset({output_.data(), given_});
+  given_ = made_ - made_ % kBlock;
+  for (std::size_t at = 0; at < given_; at += kBlock) remove_offset({&output_[at], kBlock});
   return {output_.data(), given_};
 }
 
 /// A 3 Hz high-pass whose estimate moves once a frame, so that the loop can be vectorised.
 void Resampler::remove_offset(std::span<float> samples) {
   constexpr float kGain = 2 * std::numbers::pi_v<float> * 3 / kAnalysisRateHz;
-  if (samples.empty()) return;
   if (!offset_known_) {
     offset_ = kernels::moments(samples, 0, 1).sum / static_cast<float>(samples.size());
     offset_known_ = true;

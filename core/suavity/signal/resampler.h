@@ -5,6 +5,8 @@
 #include <span>
 #include <vector>
 
+#include "suavity/signal/rate.h"
+
 namespace suavity {
 
 /// Brings a source to the analysis rate with a polyphase filter, and takes out its DC offset.
@@ -13,9 +15,9 @@ class Resampler {
   Resampler(int source_rate_hz, std::size_t longest_block);
 
   /// How many samples before a block must be readable.
-  std::size_t lookback() const { return taps_; }
+  std::size_t lookback() const { return taps_ + padding_; }
 
-  /// Returns whole frames of output, valid until the next call.
+  /// Returns whole blocks of kBlock samples, valid until the next call.
   std::span<const float> process(std::span<const float> block);
   /// Makes the offset follow the next block at once, as after a break in the sound.
   void forget_offset() { offset_known_ = false; }
@@ -30,6 +32,8 @@ class Resampler {
   std::uint32_t down_;
   std::uint32_t phases_;
   std::size_t taps_;
+  /// Input samples of delay besides the filter's own.
+  std::size_t padding_ = 0;
   std::vector<float> coefficients_;
   /// Where each of a run of outputs reads; the pattern repeats every `up_` outputs.
   std::vector<std::uint32_t> sample_offsets_;
