@@ -41,6 +41,7 @@ cli_library = static_library(
     'listen/supervisor.cpp',
     'output.cpp',
     'reading_printer.cpp',
+    'recording_signatures.cpp',
     'report/charts.cpp',
     'report/report.cpp',
   ),

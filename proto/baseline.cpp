@@ -82,9 +82,13 @@ v1::Baseline parse_baseline(std::string_view json) {
 }
 
 void set_drift(v1::Reading& reading, const Baseline& baseline) {
+  set_drift(reading, baseline, from_message(reading.signature()));
+}
+
+void set_drift(v1::Reading& reading, const Baseline& baseline,
+               const std::optional<Signature>& signature) {
   reading.clear_drift();
   reading.clear_drift_changes();
-  const auto signature = from_message(reading.signature());
   if (!signature) return;
   const Drift drift = measure_drift(baseline, *signature);
   reading.set_drift(rounded(drift.value, 2));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -21,7 +22,10 @@ Baseline from_message(const v1::Baseline& baseline);
 /// Reads the text of a baseline file. Throws std::invalid_argument with the cause.
 v1::Baseline parse_baseline(std::string_view json);
 
-/// Sets `drift` and `drift_changes`, or clears them if the reading has no signature.
+/// Sets `drift` and `drift_changes`, or clears them if there is no signature.
+void set_drift(v1::Reading& reading, const Baseline& baseline,
+               const std::optional<Signature>& signature);
+/// By the reading's own signature.
 void set_drift(v1::Reading& reading, const Baseline& baseline);
 
 /// Such as "4 kHz +9.5 dB, cycle part 11/16 +6.0 dB".

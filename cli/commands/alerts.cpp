@@ -202,7 +202,7 @@ void add_set_rule(Command alerts) {
       .option("--hold", "DURATION", duration_into(options.hold),
               "How long the condition must last, or be gone")
       .shown_default("30s");
-  command.option("--source-id", "NAME", options.source_ids, "For this source; may be repeated");
+  command.option("--source-id", "ID", options.source_ids, "For this source; may be repeated");
   command.option("--prefix", "TEXT", options.prefix, "For sources whose id starts with this");
   add_connection_options(command, options.connection);
   command.footer(
@@ -262,7 +262,7 @@ void add_delete_rule(Command alerts) {
 void add_alerts(Command program) {
   Command command = program.subcommand("alerts", "List open alerts, and manage their rules");
   Options& options = add_options(command);
-  command.option("--source-id", "NAME", source_id_into(options.id), "Only this source's");
+  command.option("--source-id", "ID", source_id_into(options.id), "Only this source's");
   const Option all = command.flag("--all", options.all, "Resolved alerts too");
   command.flag("--follow,-f", options.follow, "Print changes as they happen").excludes(all);
   command.flag("--json", options.json, "Print JSON, one object a line");

@@ -16,6 +16,7 @@
 #include "cli/output.h"
 #include "cli/parsers.h"
 #include "cli/reading_printer.h"
+#include "cli/recording_signatures.h"
 #include "cli/report/report.h"
 #include "proto/convert.h"
 #include "proto/times.h"
@@ -43,7 +44,6 @@ v1::Reading message_for(const std::string& file, const Reading& reading, const O
     *message.mutable_time() = proto::to_message(*options.start_time + reading.stream_time);
     message.set_clock(v1::Reading::START_TIME);
   }
-  if (options.baseline) proto::set_drift(message, *options.baseline);
   return message;
 }
 
@@ -98,17 +98,25 @@ class Analysis {
  private:
   void analyse(Job& job) {
     const std::string& file = options_.files[job.index()];
-    const auto on_reading = [&](const Reading& reading) { print(job, file, reading); };
+    RecordingSignatures heard(options_.analysis.settings.interval);
+    Analyser::ReadingHandler on_reading;
+    if (options_.each) {
+      on_reading = [&](const Reading& reading) { print(job, file, reading, reading.signature); };
+    } else if (options_.baseline) {
+      on_reading = [&](const Reading& reading) { heard.add(reading); };
+    }
     FileAnalysis result;
     try {
-      result = analyse_file(file, options_.analysis,
-                            options_.each ? on_reading : Analyser::ReadingHandler(),
+      result = analyse_file(file, options_.analysis, on_reading,
                             [&job](double share) { job.set_progress(share); });
     } catch (const std::runtime_error& error) {
       conclude(job, {file, std::nullopt, {error.what()}});
       return;
     }
-    if (!options_.each) print(job, file, result.summary);
+    if (!options_.each) {
+      print(job, file, result.summary,
+            options_.baseline ? heard.for_drift(result.summary, *options_.baseline) : std::nullopt);
+    }
     conclude(job, {file, std::move(result.summary), std::move(result.warnings)});
   }
 
@@ -120,11 +128,14 @@ class Analysis {
     });
   }
 
-  void print(Job& job, const std::string& file, const Reading& reading) {
+  void print(Job& job, const std::string& file, const Reading& reading,
+             const std::optional<Signature>& for_drift) {
+    v1::Reading message = message_for(file, reading, options_);
+    if (options_.baseline) proto::set_drift(message, *options_.baseline, for_drift);
     Table::Row cells = {file};
     const std::chrono::duration<double> end = reading.stream_time;
     if (options_.each) cells.push_back(fmt::format("{:.2f}", end.count()));
-    job.in_order([this, cells = std::move(cells), message = message_for(file, reading, options_)] {
+    job.in_order([this, cells = std::move(cells), message = std::move(message)] {
       printer_.add(cells, message);
       printer_.print();
     });

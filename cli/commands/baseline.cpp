@@ -12,13 +12,11 @@
 #include "cli/connection.h"
 #include "cli/output.h"
 #include "cli/parsers.h"
+#include "cli/recording_signatures.h"
 #include "proto/convert.h"
 
 namespace suavity::cli {
 namespace {
-
-/// A recording of fewer intervals is one example, since its pieces would be scraps of cycles.
-constexpr std::size_t kLeastIntervals = 5;
 
 struct LearnOptions {
   std::vector<std::string> files;
@@ -41,21 +39,15 @@ struct SourceOptions {
 /// Throws std::runtime_error for a file that has none.
 std::vector<Signature> signatures_of(const std::string& file, const AnalysisOptions& options,
                                      Job& job) {
-  std::vector<Signature> running;
-  std::vector<Signature> all;
-  const auto on_reading = [&](const Reading& reading) {
-    if (!reading.signature || reading.duration < options.settings.interval * 9 / 10) return;
-    all.push_back(*reading.signature);
-    if (reading.state == State::kRunning) running.push_back(*reading.signature);
-  };
+  RecordingSignatures heard(options.settings.interval);
+  const auto on_reading = [&heard](const Reading& reading) { heard.add(reading); };
   FileAnalysis result =
       analyse_file(file, options, on_reading, [&job](double share) { job.set_progress(share); });
   job.in_order([warnings = std::move(result.warnings)] {
     for (const std::string& warning : warnings) print_message(warning);
   });
-  std::vector<Signature>& chosen = result.summary.state == State::kRunning ? running : all;
-  if (chosen.size() >= kLeastIntervals) return std::move(chosen);
-  if (result.summary.signature) return {*result.summary.signature};
+  const auto examples = heard.examples(result.summary);
+  if (!examples.empty()) return {examples.begin(), examples.end()};
   throw std::runtime_error(fmt::format("{}: silent or too short to learn from", file));
 }
 
@@ -120,6 +112,10 @@ int learn(const LearnOptions& options) {
   print_message(fmt::format("learned {} mode{} from {} signature{}{}", baseline.modes_size(),
                             baseline.modes_size() == 1 ? "" : "s", count, count == 1 ? "" : "s",
                             count < 5 ? "; with so few, the spread is mostly assumed" : ""));
+  if (!has_cycle(proto::from_message(baseline))) {
+    print_message(
+        "the sound has no cycle, so a stop counts as drift unless stops were learned too");
+  }
   return kExitSuccess;
 }
 
@@ -159,7 +155,7 @@ void add_learn(Command baseline) {
   command.option("FILE", "", options.files, "Recordings of the machine while it was well");
   command.option("--output,-o", "FILE", options.output, "Write the baseline to this file");
   const Option source = command.option(
-      "--source-id", "NAME", source_id_into(options.source_id),
+      "--source-id", "ID", source_id_into(options.source_id),
       "Make it this source's baseline; without recordings, learn from its stored readings");
   command.option("--since", "TIME", time_into(options.since), "The start of the stored range");
   command.option("--until", "TIME", time_into(options.until), "The end of the stored range");

@@ -18,6 +18,10 @@ def noisy(sound, seed, level=0.003):
     return sound + level * np.random.default_rng(seed).standard_normal(len(sound))
 
 
+def whistle(samples):
+    return 0.01 * np.sin(2 * np.pi * 5000 / 48000 * np.arange(samples))
+
+
 @pytest.fixture(scope="module")
 def baseline(tmp_path_factory):
     folder = tmp_path_factory.mktemp("baseline")
@@ -41,9 +45,26 @@ def test_loaded_and_idle_are_normal_at_any_gain(baseline, tmp_path):
         assert loud < 1.5 and abs(loud - soft) < 0.1
 
 
+def test_a_recording_that_alternates_is_normal_until_something_else_lasts(baseline, tmp_path):
+    sound = noisy(np.concatenate([sounds.machine(9), sounds.machine(9, events=IDLING)] * 2), 3)
+    assert analyse(baseline, tmp_path / "a.wav", sound)["drift"] < 1.5
+    sound[-8 * 48000:] += whistle(8 * 48000)
+    result = analyse(baseline, tmp_path / "a.wav", sound)
+    assert result["drift"] > 3 and result["drift_changes"][0]["band_hz"] == 5000
+
+
+def test_a_cycle_that_came_and_went_is_not_learned(tmp_path):
+    fan = sounds.noise(40) / 10
+    fan[:5 * 48000] += sounds.machine(5) / 2
+    path = sounds.wav(tmp_path / "fan.wav", fan)
+    assert "RUNNING" in suavity("analyze", "--each", path).stdout
+    assert "no cycle" in suavity("baseline", "learn", path, "--output", tmp_path / "b.json").stderr
+    assert "envelope_db" not in (tmp_path / "b.json").read_text()
+
+
 def test_a_new_whistle_is_drift_and_is_named(baseline, tmp_path):
     sound = noisy(sounds.machine(), 3)
-    sound += 0.01 * np.sin(2 * np.pi * 5000 / 48000 * np.arange(len(sound)))
+    sound += whistle(len(sound))
     result = analyse(baseline, tmp_path / "a.wav", sound)
     assert result["drift"] > 3
     assert result["drift_changes"][0]["band_hz"] == 5000
