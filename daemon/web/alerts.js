@@ -1,7 +1,7 @@
 // Lists of alerts, and the page that has those of all machines.
 
 import { call, repeat } from "./api.js";
-import { arrange, button, card, h } from "./dom.js";
+import { MAX_ROWS, arrange, button, card, h, setText } from "./dom.js";
 import * as format from "./format.js";
 import { linkTo, nameOf, plant, refresh } from "./plant.js";
 
@@ -33,18 +33,20 @@ function alertItem(alert, named) {
 /** @param {boolean} named Whether to say which machine each alert is about. @param {string} ifEmpty */
 export function alertList(named, ifEmpty) {
   const element = h("ul", { class: "alerts" });
-  const nothing = h("li", { class: "hint" }, ifEmpty);
+  const rest = h("li", { class: "hint" });
   /** @type {Map<string, HTMLElement>} */
   let items = new Map();
   return {
     element,
     /** @param {Alert[]} alerts */
     set(alerts) {
-      items = new Map(alerts.map((alert) => {
+      items = new Map(alerts.slice(0, MAX_ROWS).map((alert) => {
         const key = [alert.alert_id, alert.resolve_time, alert.acknowledge_time, nameOf(alert.source_id)].join();
         return [key, items.get(key) ?? alertItem(alert, named)];
       }));
-      arrange(element, items.size ? [...items.values()] : [nothing]);
+      const more = alerts.length - items.size;
+      setText(rest, more ? `And ${format.counted(more, "older alert")}.` : ifEmpty);
+      arrange(element, [...items.values(), ...(more || !items.size ? [rest] : [])]);
     },
   };
 }
@@ -53,7 +55,7 @@ export function alertList(named, ifEmpty) {
 export function alertHistory(source_id, signal) {
   const history = alertList(!source_id, "None so far.");
   repeat(signal, () => 3000, async () => {
-    const page_size = HISTORY_LENGTH + plant.alerts.length;
+    const page_size = HISTORY_LENGTH + plant.alerts.filter((alert) => !source_id || alert.source_id === source_id).length;
     /** @type {{alerts?: Alert[]}} */
     const { alerts = [] } = await call("AlertService/ListAlerts", { source_id, show_resolved: true, page_size });
     history.set(alerts.filter((alert) => alert.resolve_time).slice(0, HISTORY_LENGTH));

@@ -5,7 +5,7 @@ import { h } from "./dom.js";
 import * as format from "./format.js";
 
 /** @type {Quantity[]} */
-const QUANTITIES = ["drift", "overall", "rhythmic", "tonal", "harmonic", "period_seconds", "level_dbfs"];
+const QUANTITIES = ["drift", "overall", "rhythmic", "tonal", "harmonic", "period_seconds", "level_dbfs", "level_db_spl"];
 /** @type {(keyof Statistics)[]} */
 const STATISTICS = ["min", "mean", "max"];
 

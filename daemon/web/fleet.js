@@ -1,8 +1,8 @@
 // Every machine on one page, the worst first.
 
-import { arrange, h, setText, setTone, tile } from "./dom.js";
+import { MAX_ROWS, arrange, h, setText, setTone, tile } from "./dom.js";
 import * as format from "./format.js";
-import { ageOf, condition, driftLimit, isStale, linkTo, plant } from "./plant.js";
+import { ageOf, condition, driftThreshold, isStale, linkTo, plant } from "./plant.js";
 
 /** A number with a bar. */
 function gauge() {
@@ -45,7 +45,6 @@ function machineRow(id) {
     set(source, alerts) {
       const reading = source.latest_reading;
       const state = condition(source);
-      const limit = driftLimit(id);
       const alert = alerts.at(-1);
       const seen = alerts.every((each) => each.acknowledge_time);
       element.classList.toggle("stale", isStale(source));
@@ -56,7 +55,7 @@ function machineRow(id) {
       setTone(pill, state.tone);
       setText(flag, alert ? `${seen ? "Acknowledged" : "Alert"} · since ${format.moment(alert.start_time)}` : "");
       setText(note, state.note || (alert?.summary ?? ""));
-      const share = (reading.drift ?? 0) / limit;
+      const share = (reading.drift ?? 0) / driftThreshold(id);
       drift.set(format.fixed(reading.drift, 1), share / 2, share > 1 ? "bad" : share > 0.8 ? "warn" : "good");
       overall.set(format.fixed(reading.suavity?.overall, 2), reading.suavity?.overall ?? 0);
       for (const { key, cell } of parts) setText(cell, format.fixed(reading.suavity?.[key], 2));
@@ -101,7 +100,7 @@ export function fleetPage() {
   /** @param {string} text @param {string} title */
   const heading = (text, className = "", title = "") => h("th", { scope: "col", class: className, title }, text);
   const body = h("tbody");
-  const noMatch = h("p", { class: "hint nothing" }, "No machine matches the filter.");
+  const rest = h("p", { class: "hint nothing" });
   const overview = h("div", {},
     h("div", { class: "title" }, h("h1", {}, "Machines"), filter),
     h("div", { class: "tiles" }, ...Object.values(tiles).map(({ element }) => element)),
@@ -111,7 +110,7 @@ export function fleetPage() {
         heading("Suavity", "", format.SCORES.overall[1]),
         ...format.SCORE_KEYS.slice(1).map((key) => heading(format.SCORES[key][0], "number part", format.SCORES[key][1])),
         heading("Speed", "number"), heading("Age", "number age"))),
-      body), noMatch),
+      body), rest),
     h("p", { class: "hint" },
       "Drift is how far a machine's sound is from its baseline: up to about 1 is normal, and a dash means that it has " +
       "no baseline or is not running. Suavity is how pleasant it sounds, from 0 to 1; it does not detect faults."));
@@ -141,7 +140,7 @@ export function fleetPage() {
     /** @param {number} value */
     const known = (value) => (plant.link === "live" ? String(value) : format.UNKNOWN);
     tiles.alerts.set(known(plant.alerts.length), `${unseen} not acknowledged`, unseen ? "bad" : "");
-    tiles.changed.set(known(changed), "drift above the limit", changed ? "bad" : "");
+    tiles.changed.set(known(changed), "drift above the threshold", changed ? "bad" : "");
     tiles.unheard.set(known(unheard), "stale or without signal", unheard ? "warn" : "");
     tiles.running.set(known(running), `of ${format.counted(machines.length, "machine")}`);
 
@@ -152,14 +151,17 @@ export function fleetPage() {
         return words.every((word) => text.includes(word));
       })
       .sort((a, b) => b.severity - a.severity || byName.compare(a.name, b.name));
-    arrange(body, listed.map(({ source, alerts }) => {
+    arrange(body, listed.slice(0, MAX_ROWS).map(({ source, alerts }) => {
       const row = rows.get(source.source_id) ?? machineRow(source.source_id);
       rows.set(source.source_id, row);
       row.set(source, alerts);
       return row.element;
     }));
-    noMatch.hidden = listed.length > 0;
-    for (const id of rows.keys()) if (!plant.sources.has(id)) rows.delete(id);
+    rest.hidden = listed.length > 0 && listed.length <= MAX_ROWS;
+    setText(rest, listed.length
+      ? `Use the filter to find the other ${format.counted(listed.length - MAX_ROWS, "machine")}.`
+      : "No machine matches the filter.");
+    for (const [id, row] of rows) if (!row.element.parentNode) rows.delete(id);
   }
 
   filter.addEventListener("input", update);

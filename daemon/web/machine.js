@@ -4,7 +4,7 @@ import { alertHistory, alertList } from "./alerts.js";
 import { call, hasCode, repeat, stream } from "./api.js";
 import { h, setText, setTone, tile, toast } from "./dom.js";
 import * as format from "./format.js";
-import { ageOf, condition, driftLimit, isStale, nameOf, plant } from "./plant.js";
+import { ageOf, condition, driftThreshold, isStale, nameOf, plant } from "./plant.js";
 import { cycleCard, radarCard, signatureCard } from "./sound.js";
 import { trendCard } from "./trend.js";
 
@@ -24,6 +24,7 @@ function soundQuality({ clipped_share = 0, received_share = 1, bandwidth_hz = 80
 export function machinePage(id, signal) {
   let source = /** @type {Source} */ (plant.sources.get(id));
   let reading = source.latest_reading;
+  let streaming = false;
   /** @type {Baseline | undefined} */
   let baseline;
 
@@ -55,7 +56,10 @@ export function machinePage(id, signal) {
   }
 
   function update() {
-    source = plant.sources.get(id) ?? source;
+    const polled = plant.sources.get(id) ?? source;
+    // The age comes from the poll, so without the stream the values must too.
+    if (polled !== source && !streaming) show(polled.latest_reading);
+    source = polled;
     const state = condition({ ...source, latest_reading: reading });
     element.classList.toggle("stale", isStale(source));
     setText(title, nameOf(id));
@@ -74,7 +78,7 @@ export function machinePage(id, signal) {
 
     const { drift, suavity, spread, level_db_spl, level_dbfs } = reading;
     const noDrift = baseline ? "measured while the machine runs" : "needs a baseline";
-    const changed = (drift ?? 0) > driftLimit(id);
+    const changed = (drift ?? 0) > driftThreshold(id);
     const driftNote = changed ? format.changes(reading.drift_changes) : "from its baseline; up to about 1 is normal";
     tiles.drift.set(format.fixed(drift, 1), drift === undefined ? noDrift : driftNote, changed ? "bad" : "");
     tiles.overall.set(format.fixed(suavity?.overall, 2), spread ? `± ${format.fixed(spread.overall, 2)} from cycle to cycle` : "");
@@ -86,10 +90,11 @@ export function machinePage(id, signal) {
     trends.update();
   }
 
-  function draw() {
+  /** @param {Reading} latest */
+  function show(latest) {
+    reading = latest;
     radar.set(reading);
     cycle.set(reading);
-    update();
   }
 
   // Only the newest reading matters, and a backlog would bring thousands a second.
@@ -102,10 +107,19 @@ export function machinePage(id, signal) {
     signal.addEventListener("abort", () => end.abort(), leave);
     document.addEventListener("visibilitychange", () => end.abort(), leave);
     await stream("ReadingService/WatchReadings", { source_ids: [id], latest: true }, end.signal, (response) => {
-      reading = response.readings?.at(-1) ?? reading;
+      streaming = true;
+      const latest = response.readings?.at(-1);
+      if (!latest) return;
       cancelAnimationFrame(frame);
-      frame = requestAnimationFrame(() => signal.aborted || draw());
-    }).finally(() => end.abort());
+      frame = requestAnimationFrame(() => {
+        if (end.signal.aborted) return;
+        show(latest);
+        update();
+      });
+    }).finally(() => {
+      streaming = false;
+      end.abort();
+    });
   });
 
   repeat(signal, () => 2000, async () => {
@@ -121,6 +135,6 @@ export function machinePage(id, signal) {
   });
 
   signature.set({ reading }, null);
-  draw();
+  show(reading);
   return { element, update };
 }

@@ -6,7 +6,7 @@ import { button, byId, h, setText } from "./dom.js";
 import { fleetPage } from "./fleet.js";
 import * as format from "./format.js";
 import { machinePage } from "./machine.js";
-import { plant, refresh } from "./plant.js";
+import { plant, pollPauseMs, refresh } from "./plant.js";
 
 const THEME_KEY = "suavity-theme";
 const darkScheme = matchMedia("(prefers-color-scheme: dark)");
@@ -107,4 +107,4 @@ plant.events.addEventListener("change", render);
 applyTheme();
 // Ages go on counting while a poll hangs.
 setInterval(render, 1000);
-repeat(new AbortController().signal, () => (document.hidden ? 10_000 : 1000 + 3 * plant.sources.size), refresh);
+repeat(new AbortController().signal, pollPauseMs, refresh);

@@ -4,11 +4,11 @@
 import { call, hasCode, list } from "./api.js";
 import * as format from "./format.js";
 
-const DEFAULT_DRIFT_LIMIT = 2;
+const DEFAULT_DRIFT_THRESHOLD = 2;
 // A dropped spanner must not send a machine to the top of the list.
 const CHANGE_HOLD_MS = 5000;
 
-/** When each source's drift was last seen within its limit. @type {Map<string, number>} */
+/** When each source's drift was last seen within its threshold. @type {Map<string, number>} */
 const normalAt = new Map();
 
 export const plant = {
@@ -31,6 +31,9 @@ export const plant = {
 /** The daemon's clock, since the browser's may be wrong. */
 export const now = () => Date.now() + plant.clockOffsetMs;
 
+/** Longer for a large plant, but never so long that a poll counts as old. */
+export const pollPauseMs = () => (document.hidden ? 10_000 : Math.min(8000, 1000 + 3 * plant.sources.size));
+
 export async function refresh() {
   try {
     /** @type {DaemonStatus} */
@@ -49,7 +52,7 @@ export async function refresh() {
     plant.rules = rules;
     plant.heardAt = Date.parse(status.time);
     for (const { source_id, latest_reading } of sources) {
-      if ((latest_reading.drift ?? 0) <= driftLimit(source_id)) normalAt.set(source_id, plant.heardAt);
+      if ((latest_reading.drift ?? 0) <= driftThreshold(source_id)) normalAt.set(source_id, plant.heardAt);
     }
     plant.link = "live";
   } catch (error) {
@@ -66,12 +69,12 @@ export const nameOf = (id) => plant.sources.get(id)?.display_name || id;
 export const linkTo = (id) => `#/machine/${encodeURIComponent(id).replaceAll("%2F", "/")}`;
 
 /** The lowest drift at which a rule alerts for this source. @param {string} id */
-export function driftLimit(id) {
-  const limits = plant.rules
+export function driftThreshold(id) {
+  const thresholds = plant.rules
     .filter(({ source_ids = [], source_prefix }) =>
       source_ids.includes(id) || (source_prefix ? id.startsWith(source_prefix) : !source_ids.length))
     .flatMap(({ threshold }) => (threshold?.quantity === "DRIFT" ? threshold.above ?? [] : []));
-  return limits.length ? Math.min(...limits) : DEFAULT_DRIFT_LIMIT;
+  return thresholds.length ? Math.min(...thresholds) : DEFAULT_DRIFT_THRESHOLD;
 }
 
 /** @param {Source} source */
@@ -108,7 +111,7 @@ export function condition(source) {
     return { label: "Stale", tone, note: `Last heard ${format.moment(source.last_receive_time)}` };
   }
   const lasting = plant.heardAt - (normalAt.get(source.source_id) ?? 0) > CHANGE_HOLD_MS;
-  if (lasting && (reading.drift ?? 0) > driftLimit(source.source_id)) {
+  if (lasting && (reading.drift ?? 0) > driftThreshold(source.source_id)) {
     return { label: "Changed", tone: "bad", note: format.changes(reading.drift_changes) };
   }
   const [label, tone, note] = STATES[reading.state] ?? [reading.state, "idle", ""];

@@ -9,6 +9,7 @@ const BANDS_HZ = [50, 63, 80, 100, 125, 160, 200, 250, 315, 400, 500, 630, 800, 
 // Drift takes no notice of what lies below these.
 const BAND_FLOOR_DB = -60;
 const ENVELOPE_FLOOR_DB = -40;
+const DETAIL_LIFE_MS = 10_000;
 
 /** @param {AbortSignal} signal */
 export function radarCard(signal) {
@@ -48,6 +49,7 @@ export function radarCard(signal) {
 export function cycleCard(signal) {
   /** @type {number[]} */
   let pulsesMs = [];
+  let detailAt = -Infinity;
   const pulseMarks = {
     id: "pulses",
     /** @param {Chart} chart */
@@ -89,12 +91,13 @@ export function cycleCard(signal) {
     element: card("Current cycle", "cycle live", summary, content),
     /** @param {Reading} reading */
     set({ detail, state }) {
-      // A reading that came from the store has no detail: the last cycle stays until the next.
-      if (!detail && state === "RUNNING" && pulsesMs.length) return;
+      // A reading that was polled, or came from the store, has no detail: the last cycle stays a little.
+      if (detail) detailAt = performance.now();
+      else if (state === "RUNNING" && performance.now() - detailAt < DETAIL_LIFE_MS) return;
       content.hidden = !detail;
       const periodMs = 1000 * (detail?.period_seconds ?? 0);
       pulsesMs = (detail?.pulses ?? []).map((share) => share * periodMs);
-      if (!detail) return setText(summary, "A cycle shows here while the machine runs.");
+      if (!detail) return setText(summary, state === "RUNNING" ? "Waiting for a cycle." : "A cycle shows here while the machine runs.");
       setText(summary, `${format.counted(pulsesMs.length, "pulse")} on ${format.counted(detail.beats ?? 0, "beat")} ` +
         `in ${Number(periodMs.toPrecision(3))} ms. Each pulse starts a chord.`);
       const envelope = detail.envelope ?? [];

@@ -5,7 +5,7 @@ import { GRID, TICKS, chartBox, colour, legend, line, range } from "./charts.js"
 import { downloadCsv } from "./csv.js";
 import { button, card, h, setText } from "./dom.js";
 import * as format from "./format.js";
-import { driftLimit, now, plant } from "./plant.js";
+import { driftThreshold, now, plant } from "./plant.js";
 
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
@@ -92,15 +92,23 @@ function tickLabel(time, span) {
   return date.toLocaleTimeString("en-GB", { timeStyle: span > 4 * MINUTE && !date.getSeconds() ? "short" : "medium" });
 }
 
+/** A day, or less for a new machine, or as much as it takes to reach its last reading. @param {Source} source */
+function firstSpan({ create_time, latest_reading }) {
+  const known = now() - Date.parse(create_time);
+  const usual = known < 10 * MINUTE ? 5 * MINUTE : known < 3 * HOUR ? HOUR : DAY;
+  const quiet = now() - Date.parse(latest_reading.time);
+  return Object.values(SPANS).find((span) => span >= Math.max(usual, 1.5 * quiet)) ?? SPANS["1 y"];
+}
+
 /**
  * @param {Source} source
  * @param {(times: {start_time: string, end_time: string}) => Promise<void>} learn
  * @param {AbortSignal} signal
  * @returns {View}
  */
-export function trendCard({ source_id, create_time }, learn, signal) {
-  const known = now() - Date.parse(create_time);
-  let span = known < 10 * MINUTE ? 5 * MINUTE : known < 3 * HOUR ? HOUR : DAY;
+export function trendCard(source, learn, signal) {
+  const { source_id } = source;
+  let span = firstSpan(source);
   /** Unset while the charts follow the present. @type {number | undefined} */
   let end;
   /** @type {{from: number, to: number} | undefined} */
@@ -190,7 +198,7 @@ export function trendCard({ source_id, create_time }, learn, signal) {
     const nothing = h("span", { class: "nothing" }, "Loading…");
     box.element.append(nothing);
     const key = legend(panel.series.length > 1 ? panel.series.map((each) => [each.label, each.colour])
-      : panel.series[0].key === "drift" ? [["Alert limit", "bad"]] : []);
+      : panel.series[0].key === "drift" ? [["Alert threshold", "bad"]] : []);
     return { ...panel, box, nothing, element: h("figure", {}, h("figcaption", {}, panel.title, key), box.element) };
   });
 
@@ -211,8 +219,8 @@ export function trendCard({ source_id, create_time }, learn, signal) {
       const latest = points.flatMap(({ bucket }) => bucket?.[key]?.mean ?? []).map(convert).at(-1);
       const lines = /** @type {object[]} */ (series.flatMap((each) => datasets(each, points)));
       if (key === "drift") {
-        const limit = [bounds.min, bounds.max].map((x) => ({ x, y: driftLimit(source_id) }));
-        lines.push({ ...line("", limit, "bad"), borderWidth: 1, borderDash: [5, 4], pointHoverRadius: 0 });
+        const threshold = [bounds.min, bounds.max].map((x) => ({ x, y: driftThreshold(source_id) }));
+        lines.push({ ...line("", threshold, "bad"), borderWidth: 1, borderDash: [5, 4], pointHoverRadius: 0 });
       }
       // Without some room, the noise of a steady machine would fill the chart and look like trouble.
       const room = key === "level_dbfs" ? 3 : 0.02 * (latest ?? 0);

@@ -18,7 +18,7 @@ interface CycleDetail {
 }
 
 interface Reading {
-  time?: string;
+  time: string;
   duration?: string;
   state: State;
   suavity?: Scores;
@@ -67,7 +67,7 @@ interface BaselineMode { signature_count?: number; mean: Signature; spread: Sign
 interface Baseline { start_time?: string; end_time?: string; modes: BaselineMode[] }
 interface BaselineComparison { reading: Reading; mode_index?: number; mode?: BaselineMode }
 
-type Quantity = Score | "drift" | "period_seconds" | "level_dbfs";
+type Quantity = Score | "drift" | "period_seconds" | "level_dbfs" | "level_db_spl";
 interface Statistics { min: number; mean: number; max: number }
 interface TrendBucket extends Partial<Record<Quantity, Statistics>> {
   start_time: string;

@@ -7,6 +7,7 @@ import pytest
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 
+from clients import connect
 from harness import gst_command, wait_until
 from monitoring import (LEAKING, alerts, call, learn, make_tokens, publish, reading, seconds,
                         set_rule)
@@ -84,6 +85,14 @@ def test_500_machines_come_worst_first_and_can_be_filtered(page, daemon):
     page.wait_for(".alerting .flag", "Alert · since")
     page.browser.find_element(By.ID, "filter").send_keys("m49")
     assert len(page.texts(".fleet tbody tr")) == 11
+
+
+def test_the_filter_finds_machines_that_are_too_many_to_list(page, daemon):
+    publish(daemon, [reading(f"m{number}") for number in range(1003)])
+    page.open()
+    page.wait_for(".nothing", "the other 3 machines")
+    page.browser.find_element(By.ID, "filter").send_keys("m1002")
+    assert page.texts(".fleet tbody a") == ["m1002"]
 
 
 def test_a_live_machine_shows_its_scores_cycle_and_signature(page, daemon, spawn):
@@ -168,6 +177,25 @@ def test_old_data_looks_stale_and_the_page_reconnects(page, daemon):
     page.wait_for(".machine:not(.stale) #score-overall", "0.77",
                   lambda: publish(daemon, [reading("c1", overall=0.77)]))
     assert page.texts("#banner") == []
+
+
+def test_a_machine_stays_current_when_its_stream_is_refused(browser, start_daemon, tmp_path):
+    (tmp_path / "conf").write_text("[limits]\nmax_watches = 1\n")
+    daemon = start_daemon("--config", tmp_path / "conf")
+    only_watch = connect(daemon).watch()
+    next(only_watch)
+    page = Page(browser, daemon)
+    publish(daemon, [reading("c1")])
+    page.open("machine/c1")
+    page.wait_for("#score-overall", "0.30")
+    publish(daemon, [reading("c1", overall=0.77)])
+    page.wait_for("#score-overall", "0.77")
+
+
+def test_trends_open_on_a_range_that_holds_the_last_reading(page, daemon):
+    publish(daemon, seconds("c1", 5, time.time() - 3 * 86400))
+    page.open("machine/c1")
+    page.wait_for('[aria-pressed="true"]', "7 d")
 
 
 def test_names_stay_text(page, daemon):
