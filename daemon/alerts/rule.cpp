@@ -170,9 +170,12 @@ std::string summarise(const v1::Alert& alert, const v1::Reading& latest) {
   const Rule::Threshold& threshold = rule.threshold();
   const QuantityName& quantity = *find(threshold.quantity());
   const bool high = threshold.has_above() && alert.value() > threshold.above();
-  const double limit = high ? threshold.above() : threshold.below();
-  return fmt::format("{} {} to {:.{}f}{} (limit {}){}{}", quantity.name, high ? "rose" : "fell",
-                     alert.value(), quantity.max > 1 ? 1 : 3, quantity.unit, limit,
+  const double bound = high ? threshold.above() : threshold.below();
+  // "Rose to 2.0 (threshold 2)" would read like a mistake.
+  int decimals = quantity.max > 1 ? 1 : 3;
+  while (decimals < 4 && std::abs(alert.value() - bound) <= std::pow(10, -decimals) / 2) ++decimals;
+  return fmt::format("{} {} to {:.{}f}{} (threshold {}){}{}", quantity.name, high ? "rose" : "fell",
+                     alert.value(), decimals, quantity.unit, bound,
                      alert.drift_changes().empty() ? "" : ": ",
                      proto::describe(alert.drift_changes()));
 }

@@ -6,6 +6,7 @@
 
 #include "daemon/api/fields.h"
 #include "daemon/readings/history.h"
+#include "daemon/readings/tables.h"
 #include "daemon/support/bytes.h"
 #include "daemon/support/text.h"
 #include "proto/baseline.h"
@@ -21,10 +22,6 @@ constexpr std::size_t kRunLength = 100;
 
 std::string path(std::string_view method) {
   return fmt::format("/suavity.v1.BaselineService/{}", method);
-}
-
-Error no_source(std::string_view source_id) {
-  return {Code::kNotFound, fmt::format("there is no source {}", quote(source_id))};
 }
 
 Error no_baseline(std::string_view source_id) {
@@ -168,7 +165,7 @@ void Baselines::add_methods() {
       path("CompareBaseline"), Role::kRead, [this](const Caller&, const auto& request) {
         const Baseline baseline = proto::from_message(stored(request.source_id()));
         const auto source = context_.feed.find(request.source_id());
-        if (!source) throw no_source(request.source_id());
+        if (!source) throw source_not_found(request.source_id());
         v1::BaselineComparison comparison;
         comparison.mutable_reading()->ParseFromString(source->latest->body);
         if (const auto signature = proto::from_message(comparison.reading().signature())) {
@@ -186,7 +183,7 @@ void Baselines::add_methods() {
 }
 
 v1::Baseline Baselines::stored(const std::string& source_id) const {
-  if (!context_.feed.find(source_id)) throw no_source(source_id);
+  if (!context_.feed.find(source_id)) throw source_not_found(source_id);
   const auto snapshot = context_.store.read();
   Rows row = snapshot->query("SELECT baseline FROM baselines WHERE source_id = ?", source_id);
   if (!row.next()) throw no_baseline(source_id);
@@ -197,7 +194,7 @@ void Baselines::apply_set(Transaction& transaction, const std::string& payload) 
   const auto message = parse_request<v1::Baseline>(payload);
   const std::string& source_id = message.source_id();
   if (!transaction.db.integer("SELECT 1 FROM sources WHERE source_id = ?", source_id)) {
-    throw no_source(source_id);
+    throw source_not_found(source_id);
   }
   baselines_[source_id] = checked(message);
   transaction.db.execute("REPLACE INTO baselines VALUES (?, ?)", source_id, Blob{payload});

@@ -24,7 +24,7 @@ std::string from_json(const pb::Descriptor* type, std::string_view json) {
   if (json.empty()) return {};
   const auto message = make_message(type);
   try {
-    proto::from_json(json, *message);
+    proto::from_json(proto::without_bom(json), *message);
   } catch (const std::invalid_argument& error) {
     throw Error(Code::kInvalidArgument,
                 fmt::format("the request is not a {}: {:.300}", type->full_name(), error.what()));

@@ -1,25 +1,32 @@
 """Alerts and webhooks, through a real daemon. tests/daemon has the timing of rules."""
 
+import base64
 import http.server
 import json
+import ssl
 import threading
 import time
 
 import pytest
 
+from certificates import make_certificates
 from harness import SUAVITYD, run, suavity, suavity_json, wait_until
-from monitoring import (IDLE, LEAKING, alerts, call, learn, publish, reading, seconds, set_rule,
-                        settle)
+from monitoring import (IDLE, LEAKING, alerts, call, learn, publish, reading, request, seconds,
+                        set_rule, settle)
 
 
 class Receiver(http.server.ThreadingHTTPServer):
     """Takes webhooks. `answer` gives the HTTP status for an event."""
 
-    def __init__(self):
+    def __init__(self, tls=None):
         self.attempts = []
         self.taken = []
         self.answer = lambda event: 204
         super().__init__(("127.0.0.1", 0), self.Handler)
+        if tls:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(tls.cert, tls.key)
+            self.socket = context.wrap_socket(self.socket, server_side=True)
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     class Handler(http.server.BaseHTTPRequestHandler):
@@ -70,7 +77,7 @@ def test_the_life_of_a_drift_alert(daemon, spawn):
 
     publish(daemon, seconds("c1", 1, bands=LEAKING))
     [alert] = wait_until(lambda: alerts(daemon))
-    assert "Drift rose to" in alert["summary"] and "(limit 2): 4 kHz +" in alert["summary"]
+    assert "Drift rose to" in alert["summary"] and "(threshold 2): 4 kHz +" in alert["summary"]
     assert alert["drift_changes"][0]["band_hz"] == 4000
     assert alert["summary"] in on(daemon, "alerts").stdout
     on(daemon, "alerts", "acknowledge", alert["alert_id"], "--comment", "valve ordered")
@@ -90,6 +97,14 @@ def test_the_life_of_a_drift_alert(daemon, spawn):
         "RAISED", "ACKNOWLEDGED", "RESOLVED"]
     assert "no open alerts" in on(daemon, "alerts").stderr
     assert "resolved" in on(daemon, "alerts", "--all").stdout
+
+
+def test_a_summary_has_the_decimals_that_tell_the_value_from_the_threshold(daemon):
+    set_rule(daemon, "speed", threshold={"quantity": "RPM", "below": 590, "above": 610})
+    publish(daemon, [reading("fast", rpm=610.03), reading("slow", rpm=512.34)])
+    wait_until(lambda: len(alerts(daemon)) == 2)
+    assert {alert["summary"] for alert in alerts(daemon)} == {
+        "Speed rose to 610.03 rpm (threshold 610)", "Speed fell to 512.3 rpm (threshold 590)"}
 
 
 def test_a_stopped_machine_raises_no_drift_alert(daemon):
@@ -198,6 +213,25 @@ def test_a_webhook_is_retried_with_one_id_across_a_crash(start_daemon, receiver)
     publish(daemon, [reading("c2", state="SILENT")])
     wait_until(lambda: receiver.taken[-1]["alert"]["source_id"] == "c2")
     assert [event["kind"] for event in receiver.taken].count("RAISED") == 2
+
+
+def test_a_webhook_over_tls_needs_the_right_authority(start_daemon, tmp_path):
+    tls, other = make_certificates(tmp_path / "plant"), make_certificates(tmp_path / "other")
+    with Receiver(tls) as receiver:
+        place = f"127.0.0.1:{receiver.server_port}/"
+        (tmp_path / "conf").write_text(
+            f"[webhook right]\nurl = https://shift:p%40ss@{place}\ntls_ca = {tls.ca}\n"
+            f"[webhook wrong]\nurl = https://{place}\ntls_ca = {other.ca}\n")
+        daemon = start_daemon("--config", tmp_path / "conf")
+        silence_alerts_at_once(daemon)
+        publish(daemon, [reading("c1", state="SILENT")])
+        daemon.process.wait_for_output("webhook wrong: Unacceptable TLS certificate")
+        wait_until(lambda: receiver.taken)
+        receiver.shutdown()
+    assert {headers["Authorization"] for headers, _ in receiver.attempts} == {
+        "Basic " + base64.b64encode(b"shift:p@ss").decode()}
+    waiting = b'suavityd_webhook_waiting_events{webhook="wrong"} 1\n'
+    assert waiting in request(daemon, "GET", "/metrics").data
 
 
 def test_a_new_webhook_is_not_told_of_the_past(start_daemon, receiver):

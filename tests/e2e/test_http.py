@@ -47,6 +47,10 @@ def test_curl_calls_a_method(plant):
     assert answer["sources"][0]["latest_reading"]["suavity"]["overall"] == 0.3
 
 
+def test_a_request_may_come_from_a_file_with_a_byte_order_mark(plant):
+    assert request(plant, "POST", LIST, "\ufeff{}\r\n".encode(), **JSON).status == 200
+
+
 def test_curl_follows_a_stream_until_the_daemon_stops(daemon, spawn):
     watcher = spawn(*curl(daemon.url + WATCH, "--data", '{"source_ids": ["c1"]}'))
     watcher.wait_for_output("cursor")
