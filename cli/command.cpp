@@ -18,6 +18,25 @@
 namespace suavity::cli {
 namespace {
 
+/// Keeps the left column to a name and its value. CLI11 would write "--channel LIST=0 (Env:X)".
+class HelpFormatter : public CLI::Formatter {
+ public:
+  HelpFormatter() { column_width(32); }
+
+  std::string make_option_opts(const CLI::Option* option) const override {
+    const std::string value = option->get_type_name();
+    return option->get_items_expected_max() == 0 || value.empty() ? "" : " " + value;
+  }
+
+  std::string make_option_desc(const CLI::Option* option) const override {
+    std::string text = option->get_description();
+    if (option->get_required() && !option->get_positional()) text += " (required)";
+    if (!option->get_default_str().empty()) text += " (default: " + option->get_default_str() + ")";
+    if (!option->get_envname().empty()) text += " [$" + option->get_envname() + "]";
+    return text;
+  }
+};
+
 /// The innermost command on the command line, and the words that name it.
 std::pair<CLI::App*, std::string> chosen_command(CLI::App& root) {
   CLI::App* app = &root;
@@ -165,7 +184,7 @@ int Command::run(int argc, char** argv, const std::function<void(Command)>& defi
   CLI::App root("Scores how a machine sounds, and follows it over time.", "suavity");
   try {
     root.set_version_flag("--version", "suavity " SUAVITY_VERSION);
-    root.get_formatter()->column_width(32);
+    root.formatter(std::make_shared<HelpFormatter>());
     define(Command(&root, &program));
     root.parse(arguments_of(argc, argv));
 

@@ -10,6 +10,11 @@
 
 namespace suavity::cli {
 
+/// For the footer of a command that takes a time.
+inline constexpr const char* kTimeHelp =
+    "A TIME is 2026-12-18T20:00:00Z, \"2026-12-18 21:00\" (local), 2026-12-18, 2h (ago) or "
+    "now.\n\n";
+
 // Parsers for Command::option() that store what they read.
 
 inline Command::Parser integer_into(int& target, int min, int max) {

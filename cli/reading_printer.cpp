@@ -68,6 +68,7 @@ std::vector<std::pair<const char*, std::string>> csv_fields(const v1::Reading& r
       {"received_share", exact(reading.has_received_share(), reading.received_share())},
       {"bandwidth_hz", exact(reading.has_bandwidth_hz(), reading.bandwidth_hz())},
       {"drift", exact(reading.has_drift(), reading.drift())},
+      {"clock", reading.has_time() ? v1::Reading::Clock_Name(reading.clock()) : ""},
       {"stream_time_seconds", seconds(reading.stream_time())},
       {"duration_seconds", seconds(reading.duration())},
       {"method_version", exact(reading.has_method(), method.version())},

@@ -18,12 +18,12 @@
 //   method            structure  the version and settings of the analysis
 //   no_signal_reason  string
 
-#include <gst/audio/audio.h>
 #include <gst/audio/gstaudiofilter.h>
 
 #include "gst-plugin/element_state.h"
 #include "gst-plugin/plugin.h"
 #include "gst-plugin/properties.h"
+#include "gst-plugin/sample_formats.h"
 
 namespace suavity::gst {
 namespace {
@@ -41,31 +41,10 @@ G_DEFINE_TYPE(GstSuavity, gst_suavity, GST_TYPE_AUDIO_FILTER)
 
 ElementState& state_of(gpointer element) { return *static_cast<GstSuavity*>(element)->state; }
 
-Owned<GstCaps> supported_caps() {
-  Owned<GstCaps> caps(gst_caps_from_string(
-      "audio/x-raw, layout=interleaved, format={ F32LE, F32BE, F64LE, F64BE, S32LE, S32BE, "
-      "S24_32LE, S24_32BE, S24LE, S24BE, S16LE, S16BE }"));
-  gst_caps_set_simple(caps.get(), "rate", GST_TYPE_INT_RANGE, kMinSampleRateHz, kMaxSampleRateHz,
-                      "channels", GST_TYPE_INT_RANGE, 1, kMaxChannels, nullptr);
-  return caps;
-}
-
-SampleType sample_type(const GstAudioInfo* info) {
-  const int width = GST_AUDIO_INFO_WIDTH(info);
-  if (GST_AUDIO_INFO_IS_FLOAT(info)) return width == 64 ? SampleType::kF64 : SampleType::kF32;
-  if (width == 16) return SampleType::kS16;
-  if (width == 24) return SampleType::kS24;
-  return GST_AUDIO_INFO_DEPTH(info) == 24 ? SampleType::kS24In32 : SampleType::kS32;
-}
-
 // The base class has not stored `info` yet.
 gboolean setup(GstAudioFilter* filter, const GstAudioInfo* info) {
-  const FrameLayout layout{
-      .type = sample_type(info),
-      .byte_order = GST_AUDIO_INFO_IS_BIG_ENDIAN(info) ? std::endian::big : std::endian::little,
-      .channels = GST_AUDIO_INFO_CHANNELS(info)};
   return guarded(filter,
-                 [&] { state_of(filter).monitor().set_format(layout, GST_AUDIO_INFO_RATE(info)); });
+                 [&] { state_of(filter).monitor().set_format(layout_of(*info), info->rate); });
 }
 
 GstFlowReturn inspect(GstBaseTransform* element, GstBuffer* buffer) {
@@ -164,7 +143,9 @@ void gst_suavity_class_init(GstSuavityClass* klass) {
 
   auto* filter_class = GST_AUDIO_FILTER_CLASS(klass);
   filter_class->setup = setup;
-  gst_audio_filter_class_add_pad_templates(filter_class, supported_caps().get());
+  const Owned<GstCaps> caps = analysable_caps();
+  gst_caps_set_simple(caps.get(), "channels", GST_TYPE_INT_RANGE, 1, kMaxChannels, nullptr);
+  gst_audio_filter_class_add_pad_templates(filter_class, caps.get());
 }
 
 }  // namespace

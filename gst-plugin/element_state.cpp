@@ -6,6 +6,11 @@
 #include "gst-plugin/properties.h"
 
 namespace suavity::gst {
+namespace {
+
+constexpr std::chrono::seconds kLargestClockDifference{60};
+
+}  // namespace
 
 void ElementState::set_property(guint id, const GValue* value) {
   properties_.set(id, value);
@@ -17,13 +22,13 @@ void ElementState::get_property(guint id, GValue* value) const {
   if (id != kLastReading && id != kLastReadingJson) return properties_.copy(id, value);
 
   std::unique_lock lock(mutex_);
-  const std::shared_ptr<const Report> report = last_report_;
+  const std::shared_ptr<const OutgoingReading> outgoing = last_reading_;
   lock.unlock();
-  if (!report) return;
+  if (!outgoing) return;
   if (id == kLastReading) {
-    g_value_take_boxed(value, report->structure(true).release());
+    g_value_take_boxed(value, outgoing->structure(true).release());
   } else {
-    g_value_set_string(value, report->json().c_str());
+    g_value_set_string(value, outgoing->json().c_str());
   }
 }
 
@@ -59,11 +64,11 @@ void ElementState::start() {
     publisher = std::make_unique<Publisher>(*where, properties_.count(kMaxQueueReadings),
                                             std::bind_front(&ElementState::tell, this));
   }
-  rest_reported_ = false;
+  rest_reported_ = clock_reported_ = false;
   const std::lock_guard lock(mutex_);
   publisher_ = std::move(publisher);
   final_stats_ = {};
-  last_report_.reset();
+  last_reading_.reset();
   readings_ = 0;
 }
 
@@ -117,23 +122,41 @@ Monitor& ElementState::monitor() {
 void ElementState::deliver(const Reading& reading, nanoseconds stream_time, const Stamp& stamp) {
   std::string reason;
   if (reading.state == State::kNoSignal) reason = properties_.text(kNoSignalReason);
-  const auto report =
-      std::make_shared<const Report>(reading, monitor_->config(), stream_time, stamp,
-                                     reason.empty() ? "no sound arrives" : reason);
+  const auto outgoing =
+      std::make_shared<const OutgoingReading>(reading, monitor_->config(), stream_time, stamp,
+                                              reason.empty() ? "no sound arrives" : reason);
+  check_sender_clock(stamp);
   if (publisher_) {
-    publisher_->publish(report->serialised(), report->serialised_detail(), monitor_->live());
+    publisher_->publish(outgoing->serialised(), outgoing->serialised_detail(), monitor_->live());
     rest_reported_ = false;
   }
   {
     const std::lock_guard lock(mutex_);
-    last_report_ = report;
+    last_reading_ = outgoing;
     ++readings_;
   }
   if (properties_.flag(kPostMessages)) {
     gst_element_post_message(
         GST_ELEMENT(element_),
-        gst_message_new_element(GST_OBJECT(element_), report->structure(false).release()));
+        gst_message_new_element(GST_OBJECT(element_), outgoing->structure(false).release()));
   }
+}
+
+/// A camera's wrong clock would file its readings under a time at which nobody looks for them.
+void ElementState::check_sender_clock(const Stamp& stamp) {
+  if (!monitor_->live() || (stamp.clock != ClockKind::kNtp && stamp.clock != ClockKind::kPtp)) {
+    return;
+  }
+  const auto difference = std::chrono::abs(stamp.time - std::chrono::system_clock::now());
+  // Half of it, so that a clock which hovers at the limit is named only once.
+  if (difference < kLargestClockDifference / 2) clock_reported_ = false;
+  if (difference <= kLargestClockDifference || std::exchange(clock_reported_, true)) return;
+  const std::string time = proto::format_utc(std::chrono::floor<std::chrono::seconds>(stamp.time));
+  GST_ELEMENT_WARNING(element_, CORE, CLOCK,
+                      ("the sender's clock says %s, which is over a minute from this computer's; "
+                       "readings take its time unless ignore-sender-clock is set",
+                       time.c_str()),
+                      (nullptr));
 }
 
 void ElementState::end_of_stream() {

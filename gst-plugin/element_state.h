@@ -9,9 +9,9 @@
 #include <optional>
 
 #include "gst-plugin/monitor.h"
+#include "gst-plugin/outgoing_reading.h"
 #include "gst-plugin/property_store.h"
 #include "gst-plugin/publisher/publisher.h"
-#include "gst-plugin/report.h"
 #include "gst-plugin/ticker.h"
 
 namespace suavity::gst {
@@ -46,6 +46,7 @@ class ElementState {
 
  private:
   void deliver(const Reading& reading, nanoseconds stream_time, const Stamp& stamp);
+  void check_sender_clock(const Stamp& stamp);
   void tell(Publisher::Severity severity, const std::string& text);
   std::string describe(const Undelivered& rest) const;
   Owned<GstStructure> stats() const;
@@ -56,13 +57,14 @@ class ElementState {
   std::optional<Monitor> monitor_;
   /// Whether the last EOS has already named the readings that are left.
   bool rest_reported_ = false;
+  bool clock_reported_ = false;
 
   mutable std::mutex mutex_;
   /// Only start() and stop() change it, so the streaming thread reads it without the mutex.
   std::unique_ptr<Publisher> publisher_;
   /// What the publisher said last, once it is gone.
   PublisherStats final_stats_;
-  std::shared_ptr<const Report> last_report_;
+  std::shared_ptr<const OutgoingReading> last_reading_;
   std::uint64_t readings_ = 0;
 
   std::optional<Ticker> ticker_;

@@ -51,7 +51,7 @@ void Monitor::reconfigure(MonitorConfig config) {
   finish_analyser();
   config_ = std::move(config);
   layout_.channel = config_.channel;
-  clock_.configure(config_.start_time, config_.use_sender_clock);
+  clock_.configure(config_.start_time, config_.ignore_sender_clock);
 }
 
 void Monitor::set_format(const FrameLayout& layout, int sample_rate_hz) {

@@ -21,7 +21,7 @@ struct MonitorConfig {
   Settings settings;
   int channel = 0;
   std::optional<proto::Time> start_time;
-  bool use_sender_clock = true;
+  bool ignore_sender_clock = false;
   nanoseconds signal_timeout{0};
 };
 

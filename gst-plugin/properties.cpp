@@ -74,10 +74,10 @@ void install_analysis(GObjectClass* target) {
   add(kStartTime, g_param_spec_string("start-time", "Start time",
                                       "When a recording began, such as 2026-12-18T20:00:00Z",
                                       nullptr, kAnyTime));
-  add(kUseSenderClock,
-      g_param_spec_boolean("use-sender-clock", "Use the sender's clock",
-                           "Take the time from the sender's NTP or PTP reference, if there is one",
-                           TRUE, kAnyTime));
+  add(kIgnoreSenderClock,
+      g_param_spec_boolean("ignore-sender-clock", "Ignore the sender's clock",
+                           "Take the time from this computer, even if the sender gives one", FALSE,
+                           kAnyTime));
   add(kSignalTimeout,
       duration_spec(
           "signal-timeout", "Signal time-out",
@@ -117,7 +117,7 @@ void install_publishing(GObjectClass* target) {
            "A folder that keeps unacknowledged readings across restarts");
   add(kMaxSpoolBytes,
       g_param_spec_uint64("max-spool-bytes", "Spool limit", "The most that the spool takes on disk",
-                          64 << 10, guint64{64} << 30, Destination().max_spool_bytes,
+                          kSmallestSpoolBytes, kLargestSpoolBytes, kDefaultSpoolBytes,
                           kBeforeStart));
   add(kMaxQueueReadings, g_param_spec_uint("max-queue-readings", "Queue limit",
                                            "The most unacknowledged readings that wait in memory",
@@ -167,7 +167,7 @@ MonitorConfig monitor_config(const PropertyStore& properties) {
       throw std::invalid_argument(fmt::format("start-time: {}", error.what()));
     }
   }
-  config.use_sender_clock = properties.flag(kUseSenderClock);
+  config.ignore_sender_clock = properties.flag(kIgnoreSenderClock);
   config.signal_timeout = std::min<nanoseconds>(duration(kSignalTimeout), kLongestInterval);
   return config;
 }

@@ -26,7 +26,7 @@ enum Property : guint {
   kPicking,
   kCalibration,
   kStartTime,
-  kUseSenderClock,
+  kIgnoreSenderClock,
   kSignalTimeout,
   kLastMonitorProperty = kSignalTimeout,
 

@@ -40,9 +40,9 @@ std::optional<Stamp> sender_stamp(GstBuffer* buffer) {
 
 }  // namespace
 
-void ReadingClock::configure(std::optional<proto::Time> start_time, bool use_sender_clock) {
+void ReadingClock::configure(std::optional<proto::Time> start_time, bool ignore_sender_clock) {
   start_time_ = start_time;
-  use_sender_clock_ = use_sender_clock;
+  ignore_sender_clock_ = ignore_sender_clock;
   reference_.reset();
 }
 
@@ -53,7 +53,7 @@ void ReadingClock::observe(GstBuffer* buffer, const GstSegment& segment, nanosec
         gst_segment_to_running_time(&segment, GST_FORMAT_TIME, GST_BUFFER_PTS(buffer));
     if (running <= G_MAXINT64) running_offset_ = nanoseconds(running) - stream_time;
   }
-  if (!use_sender_clock_) return;
+  if (ignore_sender_clock_) return;
   // The parts of a buffer that was split all carry the time of the first.
   const auto stamp = sender_stamp(buffer);
   if (stamp && (!reference_ || reference_->stamp.time != stamp->time)) {

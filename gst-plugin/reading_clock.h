@@ -27,7 +27,7 @@ class ReadingClock {
   explicit ReadingClock(GstElement* element) : element_(element) {}
 
   /// A `start_time` overrules every clock.
-  void configure(std::optional<proto::Time> start_time, bool use_sender_clock);
+  void configure(std::optional<proto::Time> start_time, bool ignore_sender_clock);
   /// The longest that upstream holds live sound. Absent when the stream is not live.
   void set_latency(std::optional<nanoseconds> latency) { latency_ = latency; }
 
@@ -49,7 +49,7 @@ class ReadingClock {
 
   GstElement* element_;
   std::optional<proto::Time> start_time_;
-  bool use_sender_clock_ = true;
+  bool ignore_sender_clock_ = false;
   std::optional<nanoseconds> latency_;
   /// The latest buffer's running time less its stream time.
   std::optional<nanoseconds> running_offset_;

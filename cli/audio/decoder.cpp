@@ -18,6 +18,9 @@ namespace {
 std::optional<WavHeader> inspect(const std::string& path) {
   std::error_code error;
   const auto status = std::filesystem::status(path, error);
+  if (error && path.find("://") != path.npos) {
+    throw std::runtime_error("is not a file; for a live stream, use \"suavity listen\"");
+  }
   if (error) throw std::runtime_error(error.message());
   if (is_directory(status)) throw std::runtime_error("is a folder; name the files in it");
   // A pipe can be read only once.

@@ -10,20 +10,17 @@
 #include <exception>
 #include <fstream>
 #include <memory>
-#include <mutex>
 #include <stdexcept>
-#include <string_view>
 #include <utility>
 
-#include "cli/audio/formats.h"
+#include "cli/audio/wav_samples.h"
+#include "cli/pipelines.h"
+#include "gst-plugin/sample_formats.h"
 
 namespace suavity::cli {
 namespace {
 
 constexpr std::size_t kBlockBytes = 256 << 10;
-
-/// decodebin's answers to "autoplug-select", which have no header.
-enum Autoplug { kTry, kExpose, kSkip };
 
 /// source ! audioconvert ! audioresample ! appsink. The source is decodebin, or for a WAV file of
 /// plain samples the samples themselves.
@@ -31,12 +28,11 @@ class FilePipeline {
  public:
   explicit FilePipeline(const std::function<void(const AudioBlock&)>& on_block)
       : on_block_(on_block),
-        pipeline_(GST_ELEMENT(gst_object_ref_sink(gst_pipeline_new(nullptr)))),
-        convert_(add("audioconvert")),
+        pipeline_(make_pipeline()),
+        convert_(add_converter(pipeline_.get())),
         sink_(GST_APP_SINK(add("appsink"))) {
-    gst_util_set_object_arg(G_OBJECT(convert_), "dithering", "none");
     g_object_set(sink_, "sync", FALSE, "enable-last-sample", FALSE, nullptr);
-    gst_app_sink_set_caps(sink_, analysable_caps(kMinSampleRateHz, kMaxSampleRateHz).get());
+    gst_app_sink_set_caps(sink_, gst::analysable_caps().get());
     GstAppSinkCallbacks callbacks{};
     callbacks.new_sample = [](GstAppSink*, gpointer self) {
       return static_cast<FilePipeline*>(self)->guarded(&FilePipeline::take_sample);
@@ -69,8 +65,7 @@ class FilePipeline {
   void decode(const std::string& path) {
     GstElement* source = add("filesrc");
     g_object_set(source, "location", path == "-" ? "/dev/stdin" : path.c_str(), nullptr);
-    GstElement* decoder = add("decodebin");
-    g_signal_connect(decoder, "autoplug-select", G_CALLBACK(select_element), this);
+    GstElement* decoder = add_sound_decoder(pipeline_.get());
     g_signal_connect(decoder, "pad-added", G_CALLBACK(link_track), this);
     g_signal_connect(decoder, "no-more-pads", G_CALLBACK(require_track), this);
     gst_element_link(source, decoder);
@@ -107,13 +102,7 @@ class FilePipeline {
 
  private:
   GstElement* add(const char* factory) {
-    GstElement* element = gst_element_factory_make(factory, nullptr);
-    if (element == nullptr) {
-      throw std::runtime_error(fmt::format(
-          "GStreamer lacks the element {}; install gstreamer1.0-plugins-base", factory));
-    }
-    gst_bin_add(GST_BIN(pipeline_.get()), element);
-    return element;
+    return add_element(pipeline_.get(), factory, kBasePlugins);
   }
 
   /// Runs a step in the streaming thread. What it throws stops the pipeline and leaves run().
@@ -157,27 +146,26 @@ class FilePipeline {
     const std::unique_ptr<GstAudioBuffer, decltype(&gst_audio_buffer_unmap)> mapping(
         &mapped, gst_audio_buffer_unmap);
     if (mapped.n_samples == 0) return;
-    // Should a later part of the file have another rate, it is resampled to this one.
-    if (frames_ == 0) gst_app_sink_set_caps(sink_, analysable_caps(info.rate, info.rate).get());
+    if (info.channels > kMaxChannels) {
+      throw std::runtime_error(
+          fmt::format("it has {} channels, and at most {} are read", info.channels, kMaxChannels));
+    }
+    if (frames_ == 0) hold_rate(info.rate);
     frames_ += mapped.n_samples;
     seconds_ = static_cast<double>(frames_) / info.rate;
     const auto* bytes = static_cast<const std::byte*>(mapped.planes[0]);
-    on_block_({{bytes, mapped.n_samples * info.bpf}, layout_of(info), info.rate});
+    on_block_({{bytes, mapped.n_samples * info.bpf}, gst::layout_of(info), info.rate});
   }
 
-  static Autoplug select_element(GstElement*, GstPad*, GstCaps*, GstElementFactory* factory,
-                                 FilePipeline*) noexcept {
-    const char* metadata = gst_element_factory_get_metadata(factory, GST_ELEMENT_METADATA_KLASS);
-    const std::string_view kind = metadata != nullptr ? metadata : "";
-    const auto is = [kind](std::string_view word) { return kind.find(word) != kind.npos; };
-    // A playlist or a session description would make these fetch from the network.
-    if (is("Adaptive") || is("Network")) return kSkip;
-    return is("Decoder") && !is("Audio") && !is("Demux") ? kExpose : kTry;
+  /// Should a later part of the file have another rate, it is resampled to this one.
+  void hold_rate(int rate_hz) {
+    const gst::Owned<GstCaps> caps = gst::analysable_caps();
+    gst_caps_set_simple(caps.get(), "rate", G_TYPE_INT, rate_hz, nullptr);
+    gst_app_sink_set_caps(sink_, caps.get());
   }
 
   static void link_track(GstElement*, GstPad* pad, FilePipeline* self) noexcept {
-    const gst::Owned<GstPad> input(gst_element_get_static_pad(self->convert_, "sink"));
-    if (gst_pad_link(pad, input.get()) == GST_PAD_LINK_OK) {
+    if (gst_pad_link(pad, sink_pad_of(self->convert_).get()) == GST_PAD_LINK_OK) {
       self->has_audio_ = true;
     } else {
       self->has_other_tracks_ = true;
@@ -186,11 +174,7 @@ class FilePipeline {
 
   /// With nothing linked to the sink, neither an error nor the end is sure to come.
   static void require_track(GstElement* decoder, FilePipeline* self) noexcept {
-    if (self->has_audio_) return;
-    const gst::Owned<GError> error(
-        g_error_new_literal(GST_STREAM_ERROR, GST_STREAM_ERROR_DEMUX, "No sound track was found."));
-    gst_element_post_message(decoder,
-                             gst_message_new_error(GST_OBJECT(decoder), error.get(), nullptr));
+    if (!self->has_audio_) post_error(decoder, GST_STREAM_ERROR_DEMUX, "No sound track was found.");
   }
 
   double stated_seconds() const {
@@ -201,27 +185,20 @@ class FilePipeline {
   }
 
   void note_missing_plugin(GstMessage* message) {
-    const gst::Owned<gchar> detail(gst_missing_plugin_message_get_installer_detail(message));
-    const gst::Owned<gchar> description(gst_missing_plugin_message_get_description(message));
-    if (!detail || !description) return;
-    const std::string_view wanted = detail.get();
-    const auto mentions = [wanted](const char* word) { return wanted.find(word) != wanted.npos; };
-    if (mentions("decoder-audio/") || mentions("demuxer")) {
-      missing_plugin_ =
-          fmt::format("GStreamer has no {}; install {}", description.get(), package_for(wanted));
+    if (auto missing = missing_sound_plugin(message)) {
+      missing_plugin_ = std::move(missing);
     } else {
       has_other_tracks_ = true;
     }
   }
 
   std::string explain_error(GstMessage* message) const {
-    GError* raw = nullptr;
-    gst_message_parse_error(message, &raw, nullptr);
-    const gst::Owned<GError> error(raw);
+    const gst::Owned<GError> error = error_of(message);
     if (!has_audio_ && missing_plugin_) return *missing_plugin_;
     if (error->domain == GST_RESOURCE_ERROR) return error->message;
-    const bool unknown = g_error_matches(raw, GST_STREAM_ERROR, GST_STREAM_ERROR_TYPE_NOT_FOUND) ||
-                         g_error_matches(raw, GST_STREAM_ERROR, GST_STREAM_ERROR_WRONG_TYPE);
+    const bool unknown =
+        g_error_matches(error.get(), GST_STREAM_ERROR, GST_STREAM_ERROR_TYPE_NOT_FOUND) ||
+        g_error_matches(error.get(), GST_STREAM_ERROR, GST_STREAM_ERROR_WRONG_TYPE);
     if (!has_audio_ && unknown) return "not audio, or not of a kind that GStreamer knows";
     if (!has_audio_ && has_other_tracks_) return "not audio: it has no sound track";
     return fmt::format("truncated or damaged; GStreamer says \"{}\"", error->message);
@@ -253,12 +230,6 @@ class FilePipeline {
 Playback play_file(const std::string& path, const std::optional<WavHeader>& wav,
                    const std::function<void(const AudioBlock&)>& on_block,
                    const ProgressHandler& on_progress) {
-  static std::once_flag initialised;
-  std::call_once(initialised, [] {
-    gst_init(nullptr, nullptr);
-    gst_pb_utils_init();
-  });
-
   FilePipeline pipeline(on_block);
   if (wav && wav->coding != WavHeader::Coding::kOther) {
     pipeline.read_samples(path, *wav);

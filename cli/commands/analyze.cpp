@@ -161,7 +161,7 @@ void add_analyze(Command program) {
                  "Measure drift from this baseline, made by \"suavity baseline learn\"");
   command.option("--report", "FILE.html", options.report,
                  "Also write a page that shows each cycle, and what would improve it");
-  command.option("--source-id", "NAME", options.source_id,
+  command.option("--source-id", "ID", options.source_id,
                  "What the readings call the machine, instead of the file's name");
   command.option("--start-time", "TIME", time_into(options.start_time),
                  "When the recording began, to give the readings a time");
@@ -169,11 +169,11 @@ void add_analyze(Command program) {
                  "Files to analyse at once, instead of one for each core");
   add_channel_option(command, options.analysis);
   add_analysis_options(command, options.analysis);
-  command.footer(
-      "Examples:\n"
-      "  suavity analyze compressor.wav\n"
-      "  suavity analyze --rpm 1750 --each --json pump.flac\n"
-      "  suavity analyze --report compare.html before.m4a after.m4a");
+  command.footer(std::string(kTimeHelp) +
+                 "Examples:\n"
+                 "  suavity analyze compressor.wav\n"
+                 "  suavity analyze --rpm 1750 --each --json pump.flac\n"
+                 "  suavity analyze --report compare.html before.m4a after.m4a");
   command.action([&options] {
     check(options.analysis);
     if (!options.report.empty()) {

@@ -58,11 +58,9 @@ void add_history(Command program) {
   command.option("--until", "TIME", time_into(options.until), "Up to, but without, this time");
   add_format_options(command, options.format);
   add_connection_options(command, options.connection);
-  command.footer(
-      "A TIME is 2026-12-18T20:00:00Z, \"2026-12-18 21:00\" (local), 2026-12-18, 2h (ago) or "
-      "now.\n\n"
-      "Example:\n"
-      "  suavity history hall-2/compressor-3 --since 7d --csv > week.csv");
+  command.footer(std::string(kTimeHelp) +
+                 "Example:\n"
+                 "  suavity history hall-2/compressor-3 --since 7d --csv > week.csv");
   command.action([&options] { return history(options); });
 }
 

@@ -97,7 +97,8 @@ void add_watch(Command program) {
                  "Exit after this many readings");
   add_format_options(command, options.format);
   add_connection_options(command, options.connection);
-  command.footer("When the connection breaks it reconnects, and goes on where it left off.");
+  command.footer(std::string(kTimeHelp) +
+                 "When the connection breaks it reconnects, and goes on where it left off.");
   command.action([&options] { return watch(options); });
 }
 

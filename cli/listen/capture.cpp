@@ -3,14 +3,12 @@
 #include <fmt/core.h>
 #include <gio/gio.h>
 #include <gst/pbutils/pbutils.h>
+#include <gst/rtp/rtp.h>
 
 #include <algorithm>
 #include <cstdlib>
-#include <cstring>
 #include <stdexcept>
-#include <string_view>
 
-#include "proto/user_files.h"
 #include "suavity/signal/samples.h"
 
 namespace suavity::cli {
@@ -19,17 +17,14 @@ namespace {
 using gst::Owned;
 using Kind = Microphone::Kind;
 
-constexpr const char* kBase = "gstreamer1.0-plugins-base";
-constexpr const char* kGood = "gstreamer1.0-plugins-good";
-constexpr const char* kNotSound = "what it sends is not sound";
 constexpr guint kNetworkTimeoutSeconds = 8;
 /// After this long without a UDP packet, an RTSP source tries TCP.
 constexpr guint kUdpTimeoutSeconds = 3;
 /// A second of 8-channel L24, as far as the kernel allows.
 constexpr int kSocketBytes = 2 << 20;
 
-/// decodebin's answers to "autoplug-select", which have no header.
-enum Autoplug { kTry, kExpose };
+constexpr auto kBuffersAndEvents =
+    static_cast<GstPadProbeType>(GST_PAD_PROBE_TYPE_BUFFER | GST_PAD_PROBE_TYPE_EVENT_DOWNSTREAM);
 
 guint whole_milliseconds(std::chrono::nanoseconds time) {
   return std::chrono::ceil<std::chrono::milliseconds>(time).count();
@@ -37,14 +32,10 @@ guint whole_milliseconds(std::chrono::nanoseconds time) {
 
 const char* or_null(const std::string& text) { return text.empty() ? nullptr : text.c_str(); }
 
-Owned<GstPad> pad_of(GstElement* element, const char* name) {
-  return Owned<GstPad>(gst_element_get_static_pad(element, name));
-}
-
 /// The first pad that fits is linked, and the rest are left alone.
 void link_when_added(GstElement* from, GstElement* to) {
   const auto link = +[](GstElement*, GstPad* pad, GstElement* next) {
-    gst_pad_link(pad, pad_of(next, "sink").get());
+    gst_pad_link(pad, sink_pad_of(next).get());
   };
   g_signal_connect(from, "pad-added", G_CALLBACK(link), to);
 }
@@ -58,27 +49,12 @@ bool is_multicast(const std::string& address) {
 
 }  // namespace
 
-Owned<GstElement> make_timed_pipeline() {
-  Owned<GstElement> pipeline(GST_ELEMENT(gst_object_ref_sink(gst_pipeline_new(nullptr))));
-  gst_pipeline_use_clock(GST_PIPELINE(pipeline.get()),
-                         Owned<GstClock>(gst_system_clock_obtain()).get());
-  gst_element_set_start_time(pipeline.get(), GST_CLOCK_TIME_NONE);
-  gst_element_set_base_time(pipeline.get(), 0);
-  return pipeline;
-}
-
-Capture::Capture(const Microphone& microphone, int channels, GstPad* output)
-    : microphone_(microphone),
-      channels_(channels),
-      output_(output),
-      pipeline_(make_timed_pipeline()) {
+Capture::Capture(const Microphone& microphone, Scoring& scoring)
+    : microphone_(microphone), scoring_(scoring), pipeline_(make_timed_pipeline()) {
   gst_segment_init(&segment_, GST_FORMAT_TIME);
-  convert_ = add("audioconvert", kBase);
-  gst_util_set_object_arg(G_OBJECT(convert_), "dithering", "none");
-  GstElement* sink = add("fakesink", kBase);
-  g_object_set(sink, "sync", FALSE, "async", FALSE, "enable-last-sample", FALSE, nullptr);
-  const Owned<GstCaps> accepted(gst_pad_peer_query_caps(output_, nullptr));
-  gst_element_link_filtered(convert_, sink, accepted.get());
+  convert_ = add_converter(pipeline_.get());
+  GstElement* sink = add_drain(pipeline_.get());
+  gst_element_link_filtered(convert_, sink, scoring_.accepted_formats().get());
   const auto forward = [](GstPad*, GstPadProbeInfo* info, gpointer self) {
     if ((info->type & GST_PAD_PROBE_TYPE_BUFFER) == 0) {
       static_cast<Capture*>(self)->forward_event(gst_pad_probe_info_get_event(info));
@@ -87,10 +63,7 @@ Capture::Capture(const Microphone& microphone, int channels, GstPad* output)
     static_cast<Capture*>(self)->forward_buffer(gst_pad_probe_info_get_buffer(info));
     return GST_PAD_PROBE_HANDLED;
   };
-  gst_pad_add_probe(
-      pad_of(sink, "sink").get(),
-      static_cast<GstPadProbeType>(GST_PAD_PROBE_TYPE_BUFFER | GST_PAD_PROBE_TYPE_EVENT_DOWNSTREAM),
-      forward, this, nullptr);
+  gst_pad_add_probe(sink_pad_of(sink).get(), kBuffersAndEvents, forward, this, nullptr);
 
   if (microphone.kind == Kind::kRtsp) {
     add_rtsp(add_decoder());
@@ -114,37 +87,27 @@ bool Capture::starting() const {
 Capture::~Capture() {
   start_.wait();
   gst_element_set_state(pipeline_.get(), GST_STATE_NULL);
+  scoring_.note_break();
   // Messages hold on to the pipeline, and it holds on to them.
   gst_bus_set_flushing(Owned<GstBus>(gst_element_get_bus(pipeline_.get())).get(), TRUE);
 }
 
 GstElement* Capture::add(const char* factory, const char* package) {
-  GstElement* element = gst_element_factory_make(factory, nullptr);
-  if (element == nullptr) {
-    throw std::runtime_error(
-        fmt::format("GStreamer lacks the element {}; install {}", factory, package));
-  }
-  gst_bin_add(GST_BIN(pipeline_.get()), element);
-  return element;
+  return add_element(pipeline_.get(), factory, package);
 }
 
 GstElement* Capture::add_decoder() {
-  GstElement* decoder = add("decodebin", kBase);
-  const auto select = +[](GstElement*, GstPad*, GstCaps*, GstElementFactory* factory, gpointer) {
-    const bool wanted =
-        gst_element_factory_list_is_type(factory, GST_ELEMENT_FACTORY_TYPE_DECODER) == FALSE ||
-        gst_element_factory_list_is_type(factory, GST_ELEMENT_FACTORY_TYPE_MEDIA_AUDIO) != FALSE;
-    // A session description that came over HTTP must not make it listen elsewhere.
-    return wanted && g_strcmp0(GST_OBJECT_NAME(factory), "sdpdemux") != 0 ? kTry : kExpose;
-  };
-  g_signal_connect(decoder, "autoplug-select", G_CALLBACK(select), nullptr);
+  GstElement* decoder = add_sound_decoder(pipeline_.get());
   link_when_added(decoder, convert_);
   const auto adjust = [](GstPad*, GstPadProbeInfo* info, gpointer self) {
-    static_cast<Capture*>(self)->adjust_rtp_caps(info);
+    if ((info->type & GST_PAD_PROBE_TYPE_BUFFER) == 0) {
+      static_cast<Capture*>(self)->adjust_rtp_caps(info);
+    } else {
+      static_cast<Capture*>(self)->adjust_rtp_time(info);
+    }
     return GST_PAD_PROBE_OK;
   };
-  gst_pad_add_probe(pad_of(decoder, "sink").get(), GST_PAD_PROBE_TYPE_EVENT_DOWNSTREAM, adjust,
-                    this, nullptr);
+  gst_pad_add_probe(sink_pad_of(decoder).get(), kBuffersAndEvents, adjust, this, nullptr);
   return decoder;
 }
 
@@ -163,7 +126,7 @@ void Capture::identify(GstElement* source) const {
 }
 
 void Capture::add_rtsp(GstElement* decoder) {
-  GstElement* source = add("rtspsrc", kGood);
+  GstElement* source = add("rtspsrc");
   identify(source);
   g_object_set(source, "latency", whole_milliseconds(microphone_.latency), "multicast-iface",
                or_null(microphone_.interface), "add-reference-timestamp-meta", TRUE, "timeout",
@@ -190,11 +153,11 @@ void Capture::add_rtsp(GstElement* decoder) {
 }
 
 void Capture::add_rtp(GstElement* decoder) {
-  GstElement* buffer = add("rtpjitterbuffer", kGood);
+  GstElement* buffer = add("rtpjitterbuffer");
   g_object_set(buffer, "latency", whole_milliseconds(microphone_.latency),
                "add-reference-timestamp-meta", TRUE, nullptr);
   const auto receive = [&](int port, const char* format, const char* pad) {
-    GstElement* source = add("udpsrc", kGood);
+    GstElement* source = add("udpsrc");
     // Of two sockets on one unicast port, only one would get the packets.
     g_object_set(source, "address", microphone_.location.c_str(), "port", port, "caps",
                  Owned<GstCaps>(gst_caps_from_string(format)).get(), "reuse",
@@ -207,10 +170,18 @@ void Capture::add_rtp(GstElement* decoder) {
   // Sender reports, which carry the sender's time, come to the odd port above an even one.
   if (microphone_.port % 2 == 0) receive(microphone_.port + 1, "application/x-rtcp", "sink_rtcp");
   gst_element_link(buffer, decoder);
+
+  format_check_.emplace(*microphone_.format);
+  const auto check = [](GstPad*, GstPadProbeInfo* info, gpointer self) {
+    const bool fits =
+        static_cast<Capture*>(self)->check_packet(gst_pad_probe_info_get_buffer(info));
+    return fits ? GST_PAD_PROBE_OK : GST_PAD_PROBE_DROP;
+  };
+  gst_pad_add_probe(sink_pad_of(buffer).get(), GST_PAD_PROBE_TYPE_BUFFER, check, this, nullptr);
 }
 
 void Capture::add_http(GstElement* decoder) {
-  GstElement* source = add("souphttpsrc", kGood);
+  GstElement* source = add("souphttpsrc");
   identify(source);
   g_object_set(source, "timeout", kNetworkTimeoutSeconds, "retries", 0, nullptr);
   gst_element_link(source, decoder);
@@ -234,10 +205,23 @@ void Capture::add_device() {
   // Asked for mono, a sound server would mix the channels.
   const Owned<GstCaps> wanted(gst_caps_from_string(
       fmt::format("audio/x-raw, rate=48000, channels=[{0}, {2}]; audio/x-raw, channels=[{1}, {2}]",
-                  std::min(std::max(channels_, 2), kMaxChannels - 1),
-                  std::min(channels_, kMaxChannels - 1), kMaxChannels)
+                  std::min(std::max(scoring_.channels(), 2), kMaxChannels - 1),
+                  std::min(scoring_.channels(), kMaxChannels - 1), kMaxChannels)
           .c_str()));
   gst_element_link_filtered(source, convert_, wanted.get());
+}
+
+bool Capture::check_packet(GstBuffer* buffer) {
+  GstRTPBuffer packet = GST_RTP_BUFFER_INIT;
+  if (!gst_rtp_buffer_map(buffer, GST_MAP_READ, &packet)) return false;
+  format_check_->observe({.sequence = gst_rtp_buffer_get_seq(&packet),
+                          .timestamp = gst_rtp_buffer_get_timestamp(&packet),
+                          .payload_bytes = gst_rtp_buffer_get_payload_len(&packet),
+                          .arrival = std::chrono::nanoseconds(gst_util_get_timestamp())});
+  gst_rtp_buffer_unmap(&packet);
+  if (format_check_->fits()) return true;
+  ++buffers_;
+  return false;
 }
 
 void Capture::adjust_rtp_caps(GstPadProbeInfo* info) {
@@ -247,6 +231,9 @@ void Capture::adjust_rtp_caps(GstPadProbeInfo* info) {
   gst_event_parse_caps(event, &given);
   const Owned<GstCaps> caps(gst_caps_copy(given));
   GstStructure* fields = gst_caps_get_structure(caps.get(), 0);
+  if (int rate_hz = 0; gst_structure_get_int(fields, "clock-rate", &rate_hz) && rate_hz > 0) {
+    timeline_.emplace(rate_hz);
+  }
   const char* encoding = gst_structure_get_string(fields, "encoding-name");
   const char* channels = gst_structure_get_string(fields, "encoding-params");
   const bool linear = g_strcmp0(encoding, "L24") == 0 || g_strcmp0(encoding, "L16") == 0;
@@ -264,6 +251,21 @@ void Capture::adjust_rtp_caps(GstPadProbeInfo* info) {
   info->data = gst_event_new_caps(caps.get());
 }
 
+void Capture::adjust_rtp_time(GstPadProbeInfo* info) {
+  GstBuffer* buffer = gst_pad_probe_info_get_buffer(info);
+  GstRTPBuffer packet = GST_RTP_BUFFER_INIT;
+  if (!timeline_ || !GST_BUFFER_PTS_IS_VALID(buffer) ||
+      !gst_rtp_buffer_map(buffer, GST_MAP_READ, &packet)) {
+    return;
+  }
+  const auto time =
+      timeline_->place(gst_rtp_buffer_get_ssrc(&packet), gst_rtp_buffer_get_timestamp(&packet),
+                       std::chrono::nanoseconds(GST_BUFFER_PTS(buffer)));
+  gst_rtp_buffer_unmap(&packet);
+  info->data = buffer = gst_buffer_make_writable(buffer);
+  GST_BUFFER_PTS(buffer) = time.count();
+}
+
 void Capture::forward_event(GstEvent* event) {
   if (GST_EVENT_TYPE(event) == GST_EVENT_SEGMENT) gst_event_copy_segment(event, &segment_);
   if (GST_EVENT_TYPE(event) != GST_EVENT_CAPS) return;
@@ -276,17 +278,15 @@ void Capture::forward_event(GstEvent* event) {
   gst_structure_set(fields, "channels", G_TYPE_INT, channels, "channel-mask", GST_TYPE_BITMASK,
                     guint64{0}, nullptr);
 
-  format_accepted_ = channels >= channels_ && channels <= kMaxChannels;
+  format_accepted_ = channels >= scoring_.channels() && channels <= kMaxChannels;
   if (!format_accepted_) {
-    return fail(Owned<gchar>(g_strdup_printf("it has %d channel%s, counted from 0, and channel %d "
-                                             "is asked for",
-                                             channels, channels == 1 ? "" : "s", channels_ - 1))
-                    .get());
+    return fail(
+        Owned<gchar>(g_strdup_printf("it has %d channel%s, counted from 0, and channel %d "
+                                     "is asked for",
+                                     channels, channels == 1 ? "" : "s", scoring_.channels() - 1))
+            .get());
   }
-  gst_pad_push_event(output_, gst_event_new_caps(caps.get()));
-  GstSegment whole;
-  gst_segment_init(&whole, GST_FORMAT_TIME);
-  gst_pad_push_event(output_, gst_event_new_segment(&whole));
+  scoring_.set_format(caps.get());
 }
 
 void Capture::forward_buffer(GstBuffer* buffer) {
@@ -298,70 +298,27 @@ void Capture::forward_buffer(GstBuffer* buffer) {
           ? GST_CLOCK_TIME_NONE
           : gst_segment_to_running_time(&segment_, GST_FORMAT_TIME, GST_BUFFER_PTS(buffer));
   ++buffers_;
-  if (gst_pad_push(output_, buffer) != GST_FLOW_OK) fail("its sound cannot be analysed");
+  if (!scoring_.push(buffer)) fail("its sound cannot be analysed");
 }
 
 void Capture::fail(const char* reason) noexcept {
   format_accepted_ = false;
-  const Owned<GError> error(g_error_new_literal(GST_STREAM_ERROR, GST_STREAM_ERROR_FAILED, reason));
-  gst_element_post_message(convert_,
-                           gst_message_new_error(GST_OBJECT(convert_), error.get(), nullptr));
+  post_error(convert_, GST_STREAM_ERROR_FAILED, reason);
 }
 
-Capture::Failure Capture::explain(GstMessage* message) const {
-  if (video_only_) return {"it sends no sound; turn on the camera's microphone"};
-  if (!missing_plugin_.empty() && buffers_ == 0) return {missing_plugin_};
-  GError* raw_error = nullptr;
-  gchar* raw_debug = nullptr;
-  gst_message_parse_error(message, &raw_error, &raw_debug);
-  const Owned<GError> error(raw_error);
-  const Owned<gchar> debug(raw_debug);
-  if (g_error_matches(raw_error, GST_RESOURCE_ERROR, GST_RESOURCE_ERROR_NOT_AUTHORIZED)) {
-    return {"it does not accept the user and password", true};
-  }
-
-  // The HTTP source does not say why it could not connect.
-  if (microphone_.kind == Kind::kHttp && error->domain == GST_STREAM_ERROR && buffers_ == 0 &&
-      debug && std::string_view(debug.get()).ends_with("error (-5)")) {
-    return {microphone_.name.starts_with("https:")
-                ? "it does not answer, or its certificate is not trusted (see --microphone-ca)"
-                : "it does not answer"};
-  }
-  if (microphone_.kind == Kind::kHttp && debug &&
-      std::string_view(debug.get()).ends_with("not-linked (-1)")) {
-    return {kNotSound};
-  }
-
-  // The debug text's first line is a place in GStreamer's source; the second has the cause.
-  std::string_view cause = debug ? debug.get() : "";
-  cause.remove_prefix(std::min(cause.find('\n'), cause.size()));
-  cause = proto::trimmed(cause.substr(0, std::min(cause.find(", URL:"), cause.find("://"))));
-  std::string_view summary = error->message;
-  for (std::string_view* text : {&summary, &cause}) {
-    for (const std::string_view padding : {" (Generic error)", "."}) {
-      if (text->ends_with(padding)) text->remove_suffix(padding.size());
-    }
-  }
-  return {cause.empty() ? std::string(summary) : fmt::format("{}: {}", summary, cause)};
-}
-
-std::optional<Capture::Failure> Capture::failure() {
+std::optional<Failure> Capture::failure() {
   if (starting()) return std::nullopt;
   const Owned<GstBus> bus(gst_element_get_bus(pipeline_.get()));
   while (const Owned<GstMessage> message{gst_bus_pop(bus.get())}) {
-    if (message->type == GST_MESSAGE_ERROR) return explain(message.get());
     if (message->type == GST_MESSAGE_EOS) return Failure{"the stream ended"};
+    if (message->type == GST_MESSAGE_ERROR) {
+      if (video_only_) return Failure{"it sends no sound; turn on the camera's microphone"};
+      if (!missing_plugin_.empty() && buffers_ == 0) return Failure{missing_plugin_};
+      return explain_error(message.get(), microphone_, buffers_ > 0);
+    }
     if (gst_is_missing_plugin_message(message.get())) {
-      const Owned<gchar> wanted(gst_missing_plugin_message_get_description(message.get()));
-      const Owned<gchar> detail(gst_missing_plugin_message_get_installer_detail(message.get()));
-      const bool sound = detail && (std::strstr(detail.get(), "audio") != nullptr ||
-                                    std::strstr(detail.get(), "/ogg") != nullptr);
-      missing_plugin_ =
-          !sound
-              ? fmt::format("{}: it needs a {}", kNotSound, wanted.get())
-              : fmt::format(
-                    "GStreamer has no {}; install gstreamer1.0-plugins-good and gstreamer1.0-libav",
-                    wanted.get());
+      missing_plugin_ = missing_sound_plugin(message.get())
+                            .value_or(missing_plugin_.empty() ? kNotSound : missing_plugin_);
     }
   }
   if (start_.get() == GST_STATE_CHANGE_FAILURE) return Failure{"it cannot be opened"};

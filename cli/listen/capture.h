@@ -8,36 +8,36 @@
 #include <optional>
 #include <string>
 
+#include "cli/listen/failure.h"
+#include "cli/listen/format_check.h"
 #include "cli/listen/microphone.h"
-#include "gst-plugin/handles.h"
+#include "cli/listen/packet_timeline.h"
+#include "cli/listen/scoring.h"
+#include "cli/pipelines.h"
 
 namespace suavity::cli {
 
 /// One attempt to get sound from a microphone: a pipeline that is thrown away when it fails.
 class Capture {
  public:
-  struct Failure {
-    /// It names no password.
-    std::string reason;
-    bool unauthorised = false;
-  };
-
-  /// Pushes raw sound of at least `channels` channels out of `output`, from a thread of its own.
+  /// Pushes raw sound to `scoring`, from a thread of its own.
   /// Throws std::runtime_error for a GStreamer element that is not installed.
-  Capture(const Microphone& microphone, int channels, GstPad* output);
+  Capture(const Microphone& microphone, Scoring& scoring);
   Capture(const Capture&) = delete;
   Capture& operator=(const Capture&) = delete;
   ~Capture();
 
   /// Opening a device can take half a minute to fail, and the destructor would wait for that.
   bool starting() const;
-  /// The buffers passed on so far.
+  /// The buffers passed on, or held back for a mismatch, so far.
   std::uint64_t buffers() const { return buffers_; }
+  /// Why the sound that comes is held back; empty when it is not.
+  std::string mismatch() const { return format_check_ ? format_check_->mismatch() : ""; }
   /// Why the attempt has ended, if it has. It does not wait.
   std::optional<Failure> failure();
 
  private:
-  GstElement* add(const char* factory, const char* package);
+  GstElement* add(const char* factory, const char* package = kGoodPlugins);
   GstElement* add_decoder();
   void add_rtsp(GstElement* decoder);
   void add_rtp(GstElement* decoder);
@@ -45,15 +45,16 @@ class Capture {
   void add_device();
   void identify(GstElement* source) const;
 
+  bool check_packet(GstBuffer* buffer);
   void adjust_rtp_caps(GstPadProbeInfo* info);
+  void adjust_rtp_time(GstPadProbeInfo* info);
   void forward_event(GstEvent* event);
   void forward_buffer(GstBuffer* buffer);
   void fail(const char* reason) noexcept;
-  Failure explain(GstMessage* message) const;
 
   const Microphone& microphone_;
-  const int channels_;
-  GstPad* const output_;
+  Scoring& scoring_;
+  std::optional<FormatCheck> format_check_;
   const gst::Owned<GstElement> pipeline_;
   GstElement* convert_ = nullptr;
   std::shared_future<GstStateChangeReturn> start_;
@@ -64,12 +65,10 @@ class Capture {
   std::atomic<bool> video_only_ = false;
   /// The channels of an L16 or L24 stream, which its depayloader is not told of.
   std::atomic<int> hidden_channels_ = 0;
-  // The streaming thread's own.
+  // The streaming threads' own.
+  std::optional<PacketTimeline> timeline_;
   bool format_accepted_ = false;
   GstSegment segment_{};
 };
-
-/// A pipeline whose running time is the system clock's own, so that all such agree on it.
-gst::Owned<GstElement> make_timed_pipeline();
 
 }  // namespace suavity::cli

@@ -8,7 +8,7 @@
 #include <stdexcept>
 
 #include "cli/command.h"
-#include "gst-plugin/handles.h"
+#include "cli/pipelines.h"
 #include "proto/user_files.h"
 #include "suavity/signal/samples.h"
 
@@ -98,6 +98,20 @@ std::string tidy_sdp(std::string_view text) {
   return tidy;
 }
 
+RtpFormat format_of(const GstCaps* caps) {
+  const GstStructure* fields = gst_caps_get_structure(caps, 0);
+  RtpFormat format{Owned<gchar>(gst_caps_to_string(caps)).get()};
+  gst_structure_get_int(fields, "clock-rate", &format.rate_hz);
+  if (const char* channels = gst_structure_get_string(fields, "encoding-params")) {
+    format.channels = static_cast<int>(parse_integer(channels, 1, kMaxChannels));
+  }
+  const char* encoding = gst_structure_get_string(fields, "encoding-name");
+  for (const auto& [name, bytes] : {std::pair{"L24", 3}, {"L16", 2}, {"PCMU", 1}, {"PCMA", 1}}) {
+    if (g_strcmp0(encoding, name) == 0) format.sample_bytes = bytes;
+  }
+  return format;
+}
+
 RtpFormat format_of(const GstSDPMedia& media) {
   if (gst_sdp_media_formats_len(&media) == 0) throw std::invalid_argument("it names no format");
   const int payload = static_cast<int>(parse_integer(gst_sdp_media_get_format(&media, 0), 0, 127));
@@ -106,11 +120,8 @@ RtpFormat format_of(const GstSDPMedia& media) {
     throw std::invalid_argument(
         fmt::format("it lacks a line like a=rtpmap:{} L24/48000/2", payload));
   }
-  GstStructure* fields = gst_caps_get_structure(caps.get(), 0);
-  gst_structure_set_name(fields, "application/x-rtp");
-  const char* channels = gst_structure_get_string(fields, "encoding-params");
-  return {Owned<gchar>(gst_caps_to_string(caps.get())).get(),
-          channels != nullptr ? static_cast<int>(parse_integer(channels, 1, kMaxChannels)) : 1};
+  gst_structure_set_name(gst_caps_get_structure(caps.get(), 0), "application/x-rtp");
+  return format_of(caps.get());
 }
 
 Microphone first_sound(const GstSDPMessage& session) {
@@ -147,6 +158,7 @@ Microphone first_sound(const GstSDPMessage& session) {
 }  // namespace
 
 Microphone parse_sdp(std::string_view text, const std::string& name) {
+  start_gstreamer();
   GstSDPMessage session{};
   gst_sdp_message_init(&session);
   const std::unique_ptr<GstSDPMessage, decltype(&gst_sdp_message_uninit)> owner(
@@ -164,6 +176,7 @@ Microphone parse_sdp(std::string_view text, const std::string& name) {
 }
 
 RtpFormat parse_rtp_format(std::string_view text) {
+  start_gstreamer();
   const std::string upper = Owned<gchar>(g_ascii_strup(std::string(text).c_str(), -1)).get();
   const std::size_t first = upper.find('/');
   const std::size_t second = upper.find('/', first + 1);
@@ -179,10 +192,10 @@ RtpFormat parse_rtp_format(std::string_view text) {
                                      kMaxSampleRateHz);
   const auto channels =
       second == npos ? 1 : parse_integer(upper.substr(second + 1), 1, kMaxChannels);
-  return {fmt::format("application/x-rtp, media=audio, encoding-name={}, clock-rate={}, "
-                      "encoding-params=(string){}",
-                      encoding, rate_hz, channels),
-          static_cast<int>(channels)};
+  const std::string caps = fmt::format(
+      "application/x-rtp, media=audio, encoding-name={}, clock-rate={}, encoding-params=(string){}",
+      encoding, rate_hz, channels);
+  return format_of(Owned<GstCaps>(gst_caps_from_string(caps.c_str())).get());
 }
 
 bool is_path(std::string_view uri) { return scheme_of(uri).empty(); }

@@ -12,7 +12,10 @@ namespace suavity::cli {
 struct RtpFormat {
   /// GStreamer's caps for it.
   std::string caps;
+  int rate_hz = 0;
   int channels = 1;
+  /// 0 unless every sample takes the same room.
+  int sample_bytes = 0;
 };
 
 /// Where sound comes from, and how to ask for it.

@@ -1,7 +1,6 @@
 #include "cli/listen/options.h"
 
 #include <fmt/core.h>
-#include <gst/pbutils/pbutils.h>
 
 #include <algorithm>
 #include <cstdlib>
@@ -32,11 +31,10 @@ struct Options {
   std::string password;
   std::string password_file;
   std::string ca_file;
-  std::optional<RtpFormat> rtp_format;
+  std::string rtp_format;
   Microphone::Transport transport = Microphone::Transport::kAny;
   std::string interface;
   std::chrono::nanoseconds latency = Microphone().latency;
-  bool host_clock = false;
   bool no_publish = false;
   ListenPlan plan;
 };
@@ -73,6 +71,12 @@ bool names_a_file(std::string_view key, const std::string& value) {
          key.starts_with("tls-");
 }
 
+/// The key stands in the place of "--rpm: ".
+std::string_view without_option_name(std::string_view message) {
+  const std::size_t end = message.find(": ");
+  return message.starts_with("--") && end != message.npos ? message.substr(end + 2) : message;
+}
+
 void read_config(Command command, Options& options) {
   proto::ConfigFile file(proto::read_user_file("--config", options.config, kMaxConfigBytes),
                          options.config);
@@ -89,16 +93,33 @@ void read_config(Command command, Options& options) {
     }
     try {
       command.set_unless_given(name, *value);
+      // These two are read later, when their lines are no longer known.
+      if (name == "uri" && options.uri == *value) parse_microphone(*value);
+      if (name == "format" && options.rtp_format == *value) parse_rtp_format(*value);
     } catch (const UsageError& error) {
+      keys.fail(key, without_option_name(error.what()));
+    } catch (const std::invalid_argument& error) {
       keys.fail(key, error.what());
     }
   }
   file.refuse_unknown();
 }
 
+RtpFormat rtp_format_of(const Options& options) {
+  if (options.rtp_format.empty()) {
+    throw UsageError("RTP does not say what it carries; add --format, such as L24/48000/2");
+  }
+  try {
+    return parse_rtp_format(options.rtp_format);
+  } catch (const std::invalid_argument& error) {
+    throw UsageError(fmt::format("--format: {}", error.what()));
+  }
+}
+
 Microphone microphone_of(const Options& options) {
-  if (options.uri.empty())
+  if (options.uri.empty()) {
     throw UsageError("give the microphone's URI, or a --config file with one");
+  }
   Microphone microphone = parse_microphone(options.uri);
   const auto refuse_unless = [](bool fits, bool given, const char* option, const char* kinds) {
     if (given && !fits) throw UsageError(fmt::format("{} is only for {}", option, kinds));
@@ -107,10 +128,8 @@ Microphone microphone_of(const Options& options) {
   const bool rtp = microphone.kind == Kind::kRtp;
   refuse_unless(rtsp, options.transport != Microphone::Transport::kAny, "--transport", "RTSP");
   refuse_unless(rtsp || rtp, !options.interface.empty(), "--interface", "RTP and RTSP");
-  refuse_unless(rtp && !microphone.format, options.rtp_format.has_value(), "--format", "rtp://");
-  if (rtp && !microphone.format && !(microphone.format = options.rtp_format)) {
-    throw UsageError("RTP does not say what it carries; add --format, such as L24/48000/2");
-  }
+  refuse_unless(rtp && !microphone.format, !options.rtp_format.empty(), "--format", "rtp://");
+  if (rtp && !microphone.format) microphone.format = rtp_format_of(options);
   if (options.latency > kLongestLatency) throw UsageError("--latency is at most 10s");
   refuse_unless(microphone.name.starts_with("rtsps:") || microphone.name.starts_with("https:"),
                 !options.ca_file.empty(), "--microphone-ca", "rtsps:// and https://");
@@ -156,15 +175,12 @@ std::vector<ChannelSource> sources_of(const Options& options, const Microphone& 
 ListenPlan make_plan(Command command, Options& options) {
   for (const std::string& secret : secrets_in(options.uri)) command.conceal(secret);
   if (!options.config.empty()) read_config(command, options);
-  gst_init(nullptr, nullptr);
-  gst_pb_utils_init();
 
   ListenPlan& plan = options.plan;
   plan.microphone = microphone_of(options);
   ScoringOptions& scoring = plan.scoring;
   check(scoring.analysis);
   scoring.sources = sources_of(options, plan.microphone);
-  scoring.use_sender_clock = !options.host_clock;
   if (options.no_publish) {
     scoring.connection = {};
     scoring.spool_dir.clear();
@@ -182,12 +198,10 @@ void add_microphone_options(Command command, Options& options) {
       .group(heading);
   command
       .option("--microphone-ca", "FILE", options.ca_file,
-              "For rtsps:// and https://, trust these authorities instead of the system's")
+              "The authorities to trust for rtsps:// and https://")
       .group(heading);
-  const auto parse_format = [&options](const std::string& text) {
-    options.rtp_format = parse_rtp_format(text);
-  };
-  command.option("--format", "FORMAT", parse_format, "What rtp:// carries, such as L24/48000/2")
+  command
+      .option("--format", "FORMAT", options.rtp_format, "What rtp:// carries, such as L24/48000/2")
       .group(heading);
   const auto parse_transport = [&options](const std::string& text) {
     if (text != "udp" && text != "tcp") throw std::invalid_argument("choose udp or tcp");
@@ -204,7 +218,9 @@ void add_microphone_options(Command command, Options& options) {
               "How long to wait for a late packet")
       .shown_default("200ms")
       .group(heading);
-  command.flag("--ignore-sender-clock", options.host_clock, "Take the time from this computer")
+  command
+      .flag("--ignore-sender-clock", options.plan.scoring.ignore_sender_clock,
+            "Take the time from this computer, even if the sender gives one")
       .group(heading);
 }
 
@@ -214,7 +230,7 @@ std::function<ListenPlan()> add_listen_options(Command command) {
   auto& options = command.make<Options>();
   command.option("URI", "", options.uri, "The microphone");
   command.option("--config", "FILE", options.config,
-                 "A file of \"key = value\" lines, with the options' names, uri and password");
+                 "Options, uri and password, as \"key = value\" lines");
   command
       .option("--source-id", "ID", source_id_into(options.source_id), "What the machine is called")
       .shown_default("the host's name")
@@ -224,13 +240,20 @@ std::function<ListenPlan()> add_listen_options(Command command) {
   };
   command
       .option("--channel", "LIST", parse,
-              "Channels from 0, each a source: \"0,1\" or \"0-7\" for ID/0 and so on, or "
-              "\"0=pump,1=fan\"")
+              "Counted from 0, each a source: like 1, 0-7 or 0=pump,1=fan")
       .shown_default("0");
   command
       .option("--spool-dir", "FOLDER", options.plan.scoring.spool_dir,
               "Keep undelivered readings here across restarts")
       .environment("STATE_DIRECTORY");
+  const auto parse_spool_limit = [&options](const std::string& text) {
+    options.plan.scoring.max_spool_bytes =
+        parse_integer(text, gst::kSmallestSpoolBytes, gst::kLargestSpoolBytes);
+  };
+  command
+      .option("--max-spool-bytes", "COUNT", parse_spool_limit,
+              "The most that the spool takes on disk")
+      .shown_default(std::to_string(gst::kDefaultSpoolBytes));
   command.flag("--no-publish", options.no_publish, "Send the readings to no daemon");
   command.flag("--quiet", options.plan.quiet, "Print no readings");
   add_format_options(command, options.plan.format);

@@ -4,8 +4,8 @@
 #include <stdexcept>
 #include <utility>
 
-#include "cli/listen/capture.h"
 #include "cli/output.h"
+#include "cli/pipelines.h"
 
 namespace suavity::cli {
 namespace {
@@ -13,12 +13,6 @@ namespace {
 using gst::Owned;
 
 constexpr guint64 kDrainTimeoutNs = 2 * GST_SECOND;
-
-std::string text_of(GstMessage* message) {
-  GError* error = nullptr;
-  gst_structure_get(gst_message_get_structure(message), "gerror", G_TYPE_ERROR, &error, nullptr);
-  return Owned<GError>(error)->message;
-}
 
 }  // namespace
 
@@ -29,23 +23,20 @@ Scoring::Scoring(const ScoringOptions& options, std::chrono::nanoseconds latency
       pipeline_(make_timed_pipeline()),
       bus_(gst_element_get_bus(pipeline_.get())),
       input_(GST_PAD(gst_object_ref_sink(gst_pad_new("input", GST_PAD_SRC)))) {
-  for (const ChannelSource& source : options.sources) add_element(options, source);
-  GstElement* sink = gst_element_factory_make("fakesink", nullptr);
-  g_object_set(sink, "sync", FALSE, "async", FALSE, "enable-last-sample", FALSE, nullptr);
-  gst_bin_add(GST_BIN(pipeline_.get()), sink);
+  for (const ChannelSource& source : options.sources) add_source(options, source);
+  GstElement* sink = add_drain(pipeline_.get());
   gst_element_link(elements_.back(), sink);
 
   const auto answer = [](GstPad* pad, GstObject* parent, GstQuery* query) -> gboolean {
-    if (GST_QUERY_TYPE(query) != GST_QUERY_LATENCY)
+    if (GST_QUERY_TYPE(query) != GST_QUERY_LATENCY) {
       return gst_pad_query_default(pad, parent, query);
+    }
     gst_query_set_latency(query, TRUE, static_cast<Scoring*>(pad->querydata)->latency_,
                           GST_CLOCK_TIME_NONE);
     return TRUE;
   };
   gst_pad_set_query_function_full(input_.get(), answer, this, nullptr);
-  gst_pad_link_full(input_.get(),
-                    Owned<GstPad>(gst_element_get_static_pad(elements_.front(), "sink")).get(),
-                    GST_PAD_LINK_CHECK_NOTHING);
+  gst_pad_link_full(input_.get(), sink_pad_of(elements_.front()).get(), GST_PAD_LINK_CHECK_NOTHING);
 
   // On the posting thread, where the element's last reading is still the one that it posts.
   const auto take_reading = [](GstBus*, GstMessage* message, gpointer self) {
@@ -62,7 +53,7 @@ Scoring::Scoring(const ScoringOptions& options, std::chrono::nanoseconds latency
   if (gst_element_set_state(pipeline_.get(), GST_STATE_PLAYING) == GST_STATE_CHANGE_FAILURE) {
     const Owned<GstMessage> error(gst_bus_pop_filtered(bus_.get(), GST_MESSAGE_ERROR));
     stop();
-    throw std::runtime_error(error ? text_of(error.get()) : "the analysis cannot start");
+    throw std::runtime_error(error ? error_of(error.get())->message : "the analysis cannot start");
   }
   gst_pad_push_event(input_.get(), gst_event_new_stream_start("microphone"));
 }
@@ -71,14 +62,9 @@ Scoring::~Scoring() { stop(); }
 
 void Scoring::stop() { gst_element_set_state(pipeline_.get(), GST_STATE_NULL); }
 
-void Scoring::add_element(const ScoringOptions& options, const ChannelSource& source) {
-  GstElement* element = gst_element_factory_make("suavity", nullptr);
-  if (element == nullptr) {
-    throw std::runtime_error(
-        "GStreamer lacks the element suavity; install the plugin, or in a build folder use "
-        "\"meson devenv\"");
-  }
-  gst_bin_add(GST_BIN(pipeline_.get()), element);
+void Scoring::add_source(const ScoringOptions& options, const ChannelSource& source) {
+  GstElement* element = add_element(pipeline_.get(), "suavity",
+                                    "the plugin, or in a build folder use \"meson devenv\"");
   if (!elements_.empty()) gst_element_link(elements_.back(), element);
   elements_.push_back(element);
   channels_ = std::max(channels_, source.channel + 1);
@@ -104,9 +90,32 @@ void Scoring::add_element(const ScoringOptions& options, const ChannelSource& so
   gst_util_set_object_arg(G_OBJECT(element), "picking", to_string(settings.picking).c_str());
   g_object_set(element, "channel", source.channel, "window-cycles", settings.window_cycles, "rpm",
                settings.rpm, "calibration", settings.calibration_db_spl.value_or(0), "insecure",
-               gboolean{credentials.insecure}, "use-sender-clock",
-               gboolean{options.use_sender_clock}, "post-messages",
+               gboolean{credentials.insecure}, "max-spool-bytes", guint64{options.max_spool_bytes},
+               "ignore-sender-clock", gboolean{options.ignore_sender_clock}, "post-messages",
                gboolean{static_cast<bool>(on_reading_)}, "drain-timeout", kDrainTimeoutNs, nullptr);
+}
+
+Owned<GstCaps> Scoring::accepted_formats() const {
+  return Owned<GstCaps>(gst_pad_peer_query_caps(input_.get(), nullptr));
+}
+
+void Scoring::set_format(GstCaps* caps) {
+  gst_pad_push_event(input_.get(), gst_event_new_caps(caps));
+}
+
+bool Scoring::push(GstBuffer* buffer) {
+  const GstClockTime now = gst_util_get_timestamp();
+  const GstClockTime before = std::exchange(heard_at_, now);
+  if (std::exchange(broken_, false)) {
+    GstSegment whole;
+    gst_segment_init(&whole, GST_FORMAT_TIME);
+    gst_pad_push_event(input_.get(), gst_event_new_segment(&whole));
+    // A break that is over before the elements' own time-out must still count as lost sound.
+    if (GST_CLOCK_TIME_IS_VALID(before)) {
+      gst_pad_push_event(input_.get(), gst_event_new_gap(before, now - before));
+    }
+  }
+  return gst_pad_push(input_.get(), buffer) == GST_FLOW_OK;
 }
 
 void Scoring::set_no_signal_reason(const std::string& reason) {
@@ -119,7 +128,7 @@ void Scoring::relay_messages() {
   constexpr auto kWanted =
       static_cast<GstMessageType>(GST_MESSAGE_ERROR | GST_MESSAGE_WARNING | GST_MESSAGE_INFO);
   while (const Owned<GstMessage> message{gst_bus_pop_filtered(bus_.get(), kWanted)}) {
-    const std::string text = text_of(message.get());
+    const std::string text = error_of(message.get())->message;
     if (message->type == GST_MESSAGE_ERROR) throw std::runtime_error(text);
     // Each channel's element says the same at the end, and a long outage every minute.
     if (text != std::exchange(last_message_, text)) print_message(text);

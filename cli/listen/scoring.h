@@ -10,6 +10,7 @@
 #include "cli/analysis_options.h"
 #include "cli/connection.h"
 #include "gst-plugin/handles.h"
+#include "gst-plugin/publisher/spool.h"
 
 namespace suavity::cli {
 
@@ -24,7 +25,8 @@ struct ScoringOptions {
   /// With an empty server, nothing is published.
   ConnectionOptions connection;
   std::string spool_dir;
-  bool use_sender_clock = true;
+  std::uint64_t max_spool_bytes = gst::kDefaultSpoolBytes;
+  bool ignore_sender_clock = false;
 };
 
 /// A row of `suavity` elements, one to a channel. It outlives each attempt at capture, so it
@@ -34,17 +36,27 @@ class Scoring {
   /// Gets each reading as JSON, on any thread. It must not throw.
   using ReadingHandler = std::function<void(const char*)>;
 
-  /// `latency` is the longest that sound takes to get to input(). Throws std::runtime_error.
+  /// `latency` is the longest that sound takes to get to push(). Throws std::runtime_error.
   Scoring(const ScoringOptions& options, std::chrono::nanoseconds latency,
           ReadingHandler on_reading);
   Scoring(const Scoring&) = delete;
   Scoring& operator=(const Scoring&) = delete;
   ~Scoring();
 
-  /// The pad to push sound from.
-  GstPad* input() const { return input_.get(); }
   /// The fewest channels that the sound must have.
   int channels() const { return channels_; }
+  gst::Owned<GstCaps> accepted_formats() const;
+
+  // For one streaming thread at a time.
+
+  void set_format(GstCaps* caps);
+  /// Takes the buffer over. Its timestamp is a running time of make_timed_pipeline(), or none.
+  bool push(GstBuffer* buffer);
+
+  // For the main thread.
+
+  /// Says that the stream has broken off, and that nothing is being pushed.
+  void note_break() { broken_ = true; }
   void set_no_signal_reason(const std::string& reason);
   /// Prints the elements' warnings. Throws std::runtime_error for an error.
   void relay_messages();
@@ -52,7 +64,7 @@ class Scoring {
   void finish();
 
  private:
-  void add_element(const ScoringOptions& options, const ChannelSource& source);
+  void add_source(const ScoringOptions& options, const ChannelSource& source);
   void stop();
 
   const GstClockTime latency_;
@@ -62,6 +74,8 @@ class Scoring {
   const gst::Owned<GstPad> input_;
   std::vector<GstElement*> elements_;
   int channels_ = 1;
+  bool broken_ = true;
+  GstClockTime heard_at_ = GST_CLOCK_TIME_NONE;
   std::string last_message_;
 };
 

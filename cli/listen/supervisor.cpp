@@ -23,6 +23,8 @@ constexpr milliseconds kUnauthorisedBackoff = 60s;
 /// A source that fails sooner than this after it came back has not recovered.
 constexpr milliseconds kSteady = 10s;
 
+constexpr const char* kStopped = "the sound stopped coming";
+
 /// The log gets a burst of lines, and after that one for each interval.
 constexpr int kLogBurst = 10;
 constexpr milliseconds kLogInterval = 60s;
@@ -31,12 +33,12 @@ constexpr milliseconds kLogInterval = 60s;
 
 Supervisor::Supervisor(const Microphone& microphone, Scoring& scoring)
     : microphone_(microphone), scoring_(scoring), backoff_(kFirstBackoff) {
-  scoring_.set_no_signal_reason(fmt::format("{}: no sound has come yet", microphone_.name));
+  scoring_.set_no_signal_reason(named("no sound has come yet"));
 }
 
 void Supervisor::step() {
   if (!capture_ && Clock::now() >= next_attempt_) {
-    capture_.emplace(microphone_, scoring_.channels(), scoring_.input());
+    capture_.emplace(microphone_, scoring_);
     buffers_seen_ = 0;
     quiet_steps_ = 0;
   }
@@ -53,22 +55,24 @@ void Supervisor::step() {
 
 void Supervisor::watch_capture() {
   const std::uint64_t buffers = capture_->buffers();
-  if (buffers > 0 && buffers_seen_ == 0) {
+  const std::string mismatch = capture_->mismatch();
+  if (buffers > 0 && (buffers_seen_ == 0 || mismatch != mismatch_)) {
+    mismatch_ = mismatch;
     flowing_since_ = Clock::now();
-    scoring_.set_no_signal_reason(fmt::format("{}: the sound stopped coming", microphone_.name));
-    announce(fmt::format("{}: receiving", microphone_.name));
+    scoring_.set_no_signal_reason(named(mismatch.empty() ? kStopped : mismatch));
+    announce(named(mismatch.empty() ? "receiving" : mismatch));
   }
   quiet_steps_ = std::exchange(buffers_seen_, buffers) == buffers ? quiet_steps_ + 1 : 0;
 
   if (const auto failure = capture_->failure()) return give_up(*failure);
   if (capture_->starting()) return;
   if (quiet_steps_ * kStep >= microphone_.latency + (buffers > 0 ? kStallTimeout : kStartTimeout)) {
-    give_up({buffers > 0 ? "the sound stopped coming" : "no sound comes"});
+    give_up({buffers > 0 ? kStopped : "no sound comes"});
   }
 }
 
-void Supervisor::give_up(const Capture::Failure& failure) {
-  const std::string reason = fmt::format("{}: {}", microphone_.name, printable(failure.reason));
+void Supervisor::give_up(const Failure& failure) {
+  const std::string reason = named(failure.reason);
   scoring_.set_no_signal_reason(reason);
   announce(reason + "; trying again");
   capture_.reset();
@@ -76,6 +80,10 @@ void Supervisor::give_up(const Capture::Failure& failure) {
   if (buffers_seen_ > 0 && Clock::now() - flowing_since_ >= kSteady) backoff_ = kFirstBackoff;
   next_attempt_ = Clock::now() + (failure.unauthorised ? kUnauthorisedBackoff : backoff_);
   backoff_ = std::min(2 * backoff_, kLongestBackoff);
+}
+
+std::string Supervisor::named(const std::string& text) const {
+  return fmt::format("{}: {}", microphone_.name, printable(text));
 }
 
 void Supervisor::announce(const std::string& status) {

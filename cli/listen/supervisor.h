@@ -26,13 +26,15 @@ class Supervisor {
   using Clock = std::chrono::steady_clock;
 
   void watch_capture();
-  void give_up(const Capture::Failure& failure);
+  void give_up(const Failure& failure);
+  std::string named(const std::string& text) const;
   void announce(const std::string& status);
 
   const Microphone& microphone_;
   Scoring& scoring_;
   std::optional<Capture> capture_;
   std::uint64_t buffers_seen_ = 0;
+  std::string mismatch_;
   /// Steps are counted, not seconds, so that a process that was held up first reads its sockets.
   int quiet_steps_ = 0;
   Clock::time_point flowing_since_;

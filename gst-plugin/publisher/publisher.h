@@ -19,7 +19,7 @@ struct Destination {
   proto::Credentials credentials;
   /// Empty for none.
   std::string spool_dir;
-  std::uint64_t max_spool_bytes = 256 << 20;
+  std::uint64_t max_spool_bytes = kDefaultSpoolBytes;
   std::chrono::milliseconds ack_timeout = std::chrono::seconds(10);
   auto operator<=>(const Destination&) const = default;
 };

@@ -159,7 +159,7 @@ void Sender::report_drops() {
   if (warn("drop", fmt::format("dropped the oldest readings, {} so far, as there is no room for "
                                "them; {}",
                                dropped,
-                               spool_dir_.empty() ? "set spool-dir, or raise max-queue-readings"
+                               spool_dir_.empty() ? "set spool-dir to keep more"
                                                   : "check the disk, or raise max-spool-bytes"))) {
     drops_reported_ = dropped;
   }

@@ -11,6 +11,10 @@
 
 namespace suavity::gst {
 
+inline constexpr std::int64_t kSmallestSpoolBytes = 64 << 10;
+inline constexpr std::int64_t kDefaultSpoolBytes = 256 << 20;
+inline constexpr std::int64_t kLargestSpoolBytes = std::int64_t{64} << 30;
+
 /// A record's place in the order of sending, from 1. It means nothing to another process.
 using Index = std::uint64_t;
 

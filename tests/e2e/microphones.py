@@ -49,6 +49,14 @@ def assert_locked(reading, period=PERIOD):
     assert reading["cycle"]["period_seconds"] == pytest.approx(period, rel=0.002), reading
 
 
+def comes_to_lock(process, period=PERIOD, **fields):
+    """For a stream that changes machine, or whose sender may itself skip when it is held up."""
+    process.wait_until(lambda: any(
+        fields.items() <= each.items()
+        and each.get("cycle", {}).get("period_seconds") == pytest.approx(period, rel=0.002)
+        for each in process.json()), f"a period of {period} s")
+
+
 def rtsp_server(spawn, port, *certificate):
     server = spawn(sys.executable, Path(__file__).with_name("rtsp_server.py"), port, *certificate)
     server.wait_for_output("ready")
@@ -66,16 +74,18 @@ class RtpStream:
     """AES67 packets of 1 ms of L24, with the faults of a network and of a cheap sender."""
 
     def __init__(self, port, *channels, lose=lambda packet: False, pace=1, step=lambda packet: 0,
-                 clock_offset=None):
+                 clock_offset=None, hold=lambda elapsed: False):
         wide = (np.stack(channels, axis=1) * 2 ** 31).astype(">i4")
         self.samples = wide.view("u1").reshape(-1, 4)[:, :3].tobytes()
         self.size = 48 * 3 * len(channels)
         self.port, self.lose, self.pace, self.step = port, lose, pace, step
-        self.clock_offset = clock_offset
+        self.clock_offset, self.hold = clock_offset, hold
         self.sent = 0
 
     def catch_up(self, sender, start, elapsed):
-        while self.sent < elapsed * 1000 * self.pace:
+        """Sends what is due, but never so much that the other streams wait long."""
+        due = 0 if self.hold(elapsed) else min(elapsed * 1000 * self.pace, self.sent + 20)
+        while self.sent < due:
             number, self.sent = self.sent, self.sent + 1
             stamp = 48 * number + self.step(number)
             at = number * self.size % len(self.samples)
@@ -182,7 +192,8 @@ def pipewire_node(spawn, folder):
     server_modules = " ".join(f"{{ name = libpipewire-module-{name} }}" for name in (
         "access", "link-factory", "spa-node-factory"))
     (folder / "pipewire.conf").write_text(
-        common % ("core.daemon = true core.name = pipewire-0", f"{modules} {server_modules}") + """
+        common % ("core.daemon = true core.name = pipewire-0 default.clock.min-quantum = 8192"
+                  " default.clock.max-quantum = 8192", f"{modules} {server_modules}") + """
         context.objects = [ { factory = spa-node-factory args = {
             factory.name = support.node.driver node.name = driver priority.driver = 1 } } ]""")
     (folder / "client.conf").write_text(common % ("", modules))

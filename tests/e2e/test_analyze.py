@@ -122,7 +122,7 @@ def test_bad_files_are_named_and_the_others_analysed(good, tmp_path):
     causes = {"missing.wav": "No such file", "empty.wav": "empty", "notes.wav": "not audio",
               "junk.wav": "not audio", "folder": "folder", "stub.wav": "truncated",
               "no-samples.wav": "no samples", "photo.jpg": "not audio",
-              "mute.mkv": "no sound track"}
+              "mute.mkv": "no sound track", "rtsp://camera.example/": "suavity listen"}
 
     result = suavity("analyze", "--json", "good.wav", *causes, "good.wav", cwd=tmp_path, status=1)
     assert [reading["state"] for reading in json_lines(result.stdout)] == ["RUNNING"] * 2

@@ -14,8 +14,8 @@ import sounds
 from clients import Reading, connect
 from harness import SUAVITY, free_port, gst_command, suavity, wait_until
 from microphones import (ENGINE_PERIOD, LIVE, PASSWORD, RtpStream, alsa_device, assert_locked,
-                         certificate, first, http_server, listen, multicast_network, pipewire_node,
-                         reason, rtsp_server, sending, when)
+                         certificate, comes_to_lock, first, http_server, listen, multicast_network,
+                         pipewire_node, reason, rtsp_server, sending, when)
 
 SDP = """v=0
 o=- 1 1 IN IP4 127.0.0.1
@@ -75,7 +75,8 @@ def test_loss_is_bridged_and_counted_and_a_poor_clock_is_not_loss(spawn):
         "a burst of 20 ms a second": at_random(0.02, 20),
         "a burst of 100 ms a second": at_random(0.1, 100),
         "0.2 % fast": {"pace": 1.002}, "0.2 % slow": {"pace": 0.998},
-        "10 ms steps": {"step": lambda packet: 480 * (packet // 1300 % 2)}}
+        "10 ms steps": {"step": lambda packet: 480 * (packet // 1300 % 2)},
+        "held up for 1.2 s": {"hold": lambda elapsed: 6 < elapsed < 7.2}}
     sound = sounds.machine(seconds=12)
     streams = {name: RtpStream(free_port(), sound, **fault) for name, fault in faults.items()}
     listeners = {name: listen(spawn, f"rtp://127.0.0.1:{stream.port}", "--format", "L24/48000")
@@ -96,13 +97,24 @@ def test_loss_is_bridged_and_counted_and_a_poor_clock_is_not_loss(spawn):
         overall[name] = statistics.mean([each["suavity"]["overall"] for each in running] or [0])
         print(f"{name}: RUNNING in {len(running)} of {len(readings)},"
               f" received_share {share[name]:.4f}, overall {overall[name]:.4f}")
-    for name in "clean", "1 %", "0.2 % fast", "0.2 % slow", "10 ms steps":
+    for name in "clean", "1 %", "0.2 % fast", "0.2 % slow", "10 ms steps", "held up for 1.2 s":
         for reading in runs[name]:
             assert_locked(reading, sounds.PERIOD)
         assert overall[name] == pytest.approx(overall["clean"], abs=0.03), name
         assert share[name] == (pytest.approx(0.99, abs=0.002) if name == "1 %" else 1), name
     assert share["5 %"] == pytest.approx(0.95, abs=0.005)
     assert share["a burst of 100 ms a second"] == pytest.approx(0.9, abs=0.02)
+
+
+def test_a_format_that_does_not_fit_the_packets_gives_no_wrong_period(spawn):
+    sound = sounds.machine(seconds=12)
+    stream = RtpStream(free_port(), sound, sound)
+    listener = listen(spawn, f"rtp://127.0.0.1:{stream.port}", "--format", "L24/48000")
+    with sending(stream):
+        reason(listener, "it sends 6 bytes for a sample of all channels, and the format says 3")
+    assert not any("cycle" in each for each in listener.json())
+    with sending(RtpStream(stream.port, sound)):
+        assert_locked(first(listener), sounds.PERIOD)
 
 
 def test_each_channel_is_a_source_in_the_senders_order(spawn, daemon, tmp_path):
@@ -123,6 +135,8 @@ def test_each_channel_is_a_source_in_the_senders_order(spawn, daemon, tmp_path):
         assert_locked(first(named, source_id="pump"), periods[2])
         assert_locked(first(named, source_id="fan"), periods[5])
     assert {each["clock"] for each in named.json()} == {"HOST"}
+    array.wait_for_output("ignore-sender-clock")
+    assert "clock" not in named.stderr
 
     assert array.stop() == 0
     for source_id in "array/0", "array/7":
@@ -216,6 +230,8 @@ def test_http_starts_again_at_the_end_and_logs_a_lasting_fault_once(spawn, tmp_p
         plain.wait_until(lambda: plain.stderr.count("receiving") == 2, "a second start")
         assert "the stream ended" in plain.stderr
         assert_locked(first(plain, after=len(plain.json())), sounds.PERIOD)
+        # The time between the two connections is lost sound, however short it is.
+        plain.wait_until(lambda: any(each["received_share"] < 1 for each in plain.json()[2:]))
         reason(wary, "certificate")
         reason(lost, "Not Found")
         reason(page, "is not sound")
@@ -244,8 +260,7 @@ def test_multicast_by_address_and_by_sdp_and_a_sender_that_restarts(spawn, tmp_p
 
     sender.kill()
     send("239.69.1.1", "asymmetric-engine")
-    by_address.wait_until(lambda: by_address.json()[-1].get("cycle", {}).get("period_seconds")
-                          == pytest.approx(ENGINE_PERIOD, rel=0.002), "the new sender")
+    comes_to_lock(by_address, ENGINE_PERIOD)
 
 
 @pytest.mark.parametrize("scheme, set_up", [("alsa", alsa_device), ("pipewire", pipewire_node)])
@@ -253,8 +268,8 @@ def test_a_local_device(spawn, tmp_path_factory, scheme, set_up):
     env = set_up(spawn, tmp_path_factory.mktemp("d"))
     listener = listen(spawn, f"{scheme}:mic", "--channel", "0=left,1=right", env=env)
     absent = listen(spawn, f"{scheme}:nothing", env=env)
-    assert_locked(first(listener, source_id="left", received_share=1))
-    assert_locked(first(listener, source_id="right"), ENGINE_PERIOD)
+    comes_to_lock(listener, source_id="left", received_share=1)
+    comes_to_lock(listener, ENGINE_PERIOD, source_id="right")
     reason(absent, f"{scheme}:nothing: ")
     assert {each["state"] for each in absent.json()} == {"NO_SIGNAL"}
 
@@ -303,6 +318,7 @@ def test_as_a_service_it_notifies_spools_and_takes_its_file(spawn, start_daemon,
     (["rtp://127.0.0.1:1", "--format", "L24/48000/2", "--channel", "2"], "not among"),
     (["alsa:x", "--channel", "0=a,1=a"], "twice"),
     (["alsa:x", "--channel", "0=<b>"], "source id contains"),
+    (["alsa:x", "--max-spool-bytes", "1"], "from 65536"),
     (["alsa:x", "--transport", "tcp"], "only for RTSP"),
 ])
 def test_wrong_usage_is_explained(arguments, words):
@@ -312,7 +328,9 @@ def test_wrong_usage_is_explained(arguments, words):
 
 @pytest.mark.parametrize("name, text, words", [
     ("m.conf", "uri = alsa:x\nrmp = 3", "line 2: unknown key 'rmp'"),
-    ("m.conf", "uri = alsa:x\n\nrpm = fast", "line 3"),
+    ("m.conf", "uri = alsa:x\n\nrpm = fast", 'line 3: rpm: "fast" is not a number'),
+    ("m.conf", "\nuri = rtsp://viewer:w0rd/x@127.0.0.1/", "line 2: uri: the address must"),
+    ("m.conf", "uri = rtp://127.0.0.1:1\nformat = L25/48000", "line 2: format: "),
     ("m.conf", "uri = alsa:x\nquiet = perhaps", "true or false"),
     ("m.conf", "password w0rd", "line 1"),
     ("m.sdp", "", "no m=audio"),

@@ -437,13 +437,32 @@ TEST(Element, TakesTheTimeFromTheSenderIfItsClockIsSet) {
   EXPECT_EQ(ptp.text("time"), ntp.text("time"));
 
   const auto before = std::chrono::system_clock::now();
-  for (const Fields& host : {with_reference("timestamp/x-ptp", 1000s),
-                             with_reference("timestamp/x-ptp", kUnix2026, "use-sender-clock=false"),
-                             with_reference("timestamp/x-other", kUnix2026)}) {
+  for (const Fields& host :
+       {with_reference("timestamp/x-ptp", 1000s),
+        with_reference("timestamp/x-ptp", kUnix2026, "ignore-sender-clock=true"),
+        with_reference("timestamp/x-other", kUnix2026)}) {
     EXPECT_EQ(host.text("clock"), "HOST");
     EXPECT_GT(proto::parse_time(host.text("time")), before - 2s);
     EXPECT_LE(proto::parse_time(host.text("time")), std::chrono::system_clock::now());
   }
+}
+
+TEST(Element, ASendersClockThatIsFarOffIsNamedOnce) {
+  Bench bench("suavity signal-timeout=0 interval=100000000", Bench::kLive);
+  const auto complaints_after = [&bench](std::chrono::seconds offset) {
+    const auto since_1900 = std::chrono::system_clock::now().time_since_epoch() + 2'208'988'800s;
+    GstBuffer* sound = bench.buffer(machine(0.35));
+    gst_buffer_add_reference_timestamp_meta(
+        sound, Owned<GstCaps>(gst_caps_new_empty_simple("timestamp/x-ntp")).get(),
+        std::chrono::nanoseconds(since_1900 + offset).count(), GST_CLOCK_TIME_NONE);
+    bench.push(sound);
+    return bench.complaints();
+  };
+  EXPECT_THAT(complaints_after(20s), IsEmpty());
+  EXPECT_THAT(complaints_after(-1h), ElementsAre(HasSubstr("ignore-sender-clock")));
+  EXPECT_THAT(complaints_after(-1h), testing::SizeIs(1));
+  EXPECT_THAT(complaints_after(0s), testing::SizeIs(1));
+  EXPECT_THAT(complaints_after(1h), testing::SizeIs(2));
 }
 
 TEST(Element, TheHostsTimeIsWhenTheSoundWasHeardButNeverDriftsFar) {

@@ -17,11 +17,11 @@ namespace suavity::gst {
 
 /// A reading in the forms in which it leaves the element. All come from the one protobuf message,
 /// so their fields cannot differ.
-class Report {
+class OutgoingReading {
  public:
-  Report(const Reading& reading, const MonitorConfig& config, nanoseconds stream_time,
-         const Stamp& stamp, std::string_view no_signal_reason);
-  ~Report();
+  OutgoingReading(const Reading& reading, const MonitorConfig& config, nanoseconds stream_time,
+                  const Stamp& stamp, std::string_view no_signal_reason);
+  ~OutgoingReading();
 
   /// The serialised message without its detail, and one with nothing else.
   std::string serialised() const;

@@ -1,4 +1,4 @@
-#include "gst-plugin/report.h"
+#include "gst-plugin/outgoing_reading.h"
 
 #include <vector>
 
@@ -115,8 +115,9 @@ GstStructure* to_structure(const pb::Message& message, const char* name) {
 
 }  // namespace
 
-Report::Report(const Reading& reading, const MonitorConfig& config, nanoseconds stream_time,
-               const Stamp& stamp, std::string_view no_signal_reason)
+OutgoingReading::OutgoingReading(const Reading& reading, const MonitorConfig& config,
+                                 nanoseconds stream_time, const Stamp& stamp,
+                                 std::string_view no_signal_reason)
     : message_(std::make_unique<v1::Reading>(proto::to_message(reading, config.settings))),
       detail_(std::make_unique<v1::Reading>()) {
   message_->set_source_id(config.source_id);
@@ -129,21 +130,21 @@ Report::Report(const Reading& reading, const MonitorConfig& config, nanoseconds 
   detail_->set_allocated_detail(message_->release_detail());
 }
 
-Report::~Report() = default;
+OutgoingReading::~OutgoingReading() = default;
 
-v1::Reading Report::whole() const {
+v1::Reading OutgoingReading::whole() const {
   v1::Reading message = *message_;
   message.MergeFrom(*detail_);
   return message;
 }
 
-std::string Report::serialised() const { return message_->SerializeAsString(); }
+std::string OutgoingReading::serialised() const { return message_->SerializeAsString(); }
 
-std::string Report::serialised_detail() const { return detail_->SerializeAsString(); }
+std::string OutgoingReading::serialised_detail() const { return detail_->SerializeAsString(); }
 
-std::string Report::json() const { return proto::to_json(whole()); }
+std::string OutgoingReading::json() const { return proto::to_json(whole()); }
 
-Owned<GstStructure> Report::structure(bool with_detail) const {
+Owned<GstStructure> OutgoingReading::structure(bool with_detail) const {
   return Owned<GstStructure>(with_detail ? to_structure(whole(), "suavity")
                                          : to_structure(*message_, "suavity"));
 }
