@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cmath>
 #include <memory>
 #include <string_view>
 
@@ -41,8 +42,13 @@ std::string escaped(std::string_view text) {
 
 std::string hertz(double hz) { return fmt::format("{:.{}f}&nbsp;Hz", hz, hz < 1000 ? 1 : 0); }
 
+/// By way of a reading's four decimals, so that the page agrees with the table printed beside it.
+std::string score_text(double score) {
+  return fmt::format("{:.3f}", std::round(score * 1e4) / 1e4);
+}
+
 std::string with_spread(double score, double spread) {
-  return fmt::format("{:.3f} <small>± {:.3f}</small>", score, spread);
+  return fmt::format("{} <small>± {}</small>", score_text(score), score_text(spread));
 }
 
 std::string step_list(const StepSet& set) {
@@ -78,10 +84,9 @@ std::string describe(const Advice& advice, double period_seconds) {
 std::string advice_box(const CycleDetail& detail, const std::optional<Advice>& advice) {
   const std::string words =
       advice ? fmt::format(
-                   "<strong>{}.</strong> Rescored, this cycle goes from {:.3f} to "
-                   "<b>{:.3f}</b> overall.",
-                   describe(*advice, detail.period_seconds), detail.score.suavity.overall,
-                   advice->suavity.overall)
+                   "<strong>{}.</strong> Rescored, this cycle goes from {} to <b>{}</b> overall.",
+                   describe(*advice, detail.period_seconds),
+                   score_text(detail.score.suavity.overall), score_text(advice->suavity.overall))
              : "<strong>None.</strong> No single change to a note or an event raises this cycle's "
                "score.";
   return R"(<div class="advice"><h3>The change that would help most</h3>)" + words + "</div>";
@@ -107,8 +112,9 @@ std::string cycle_section(const CycleDetail& detail, const std::optional<Advice>
                   : fmt::format("{} pulses on {} equal beats (dotted). Each pulse starts a chord.",
                                 pulses, detail.score.beats);
   return fmt::format(
-      "<section><h3>A typical cycle</h3><figure>{}<figcaption>{}</figcaption></figure></section>",
-      cycle_chart(detail, advice), caption);
+      "<section><h3>A typical cycle</h3><figure>{}<figcaption>{} It scores {}.</figcaption>"
+      "</figure></section>",
+      cycle_chart(detail, advice), caption, score_text(detail.score.suavity.overall));
 }
 
 std::string chords_section(const CycleDetail& detail, const std::optional<Advice>& advice) {
@@ -224,10 +230,10 @@ std::string comparison(std::span<const ReportedFile> files) {
     if (summary && summary->window) {
       const Window& window = *summary->window;
       series.push_back({window.suavity, i % kSeriesColours});
-      rows += fmt::format(
-          "<td>{}</td><td>{:.3f}</td><td>{:.3f}</td><td>{:.3f}</td><td><b>{}</b></td></tr>",
-          format_period(window.period_seconds), window.suavity.rhythmic, window.suavity.tonal,
-          window.suavity.harmonic, with_spread(window.suavity.overall, window.spread.overall));
+      rows += fmt::format("<td>{}</td><td>{}</td><td>{}</td><td>{}</td><td><b>{}</b></td></tr>",
+                          format_period(window.period_seconds), score_text(window.suavity.rhythmic),
+                          score_text(window.suavity.tonal), score_text(window.suavity.harmonic),
+                          with_spread(window.suavity.overall, window.spread.overall));
     } else {
       rows += fmt::format(R"(<td colspan="5" class="soft">{}</td></tr>)",
                           summary ? to_string(summary->state) : "not analysed");

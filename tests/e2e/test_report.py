@@ -55,8 +55,8 @@ def test_the_page_in_a_browser(browser, report):
     for card, reading in zip(cards[:2], readings):
         chords = reading["detail"]["chords"]
         assert len(chords) == 3
-        shown = float(find(card, "dd.overall")[0].text.split()[0])
-        assert shown == pytest.approx(reading["suavity"]["overall"], abs=0.0006)
+        shown = find(card, "dd.overall")[0].text.split()[0]
+        assert shown == f"{reading['suavity']['overall']:.3f}"
         assert len(find(card, ".radar .figure")) == 1
         assert len(find(card, ".cycle circle.pulse")) == len(find(card, ".transitions svg")) == 3
         for drawn, chord in zip(find(card, ".chord"), chords, strict=True):
