@@ -26,8 +26,7 @@ std::string from_json(const pb::Descriptor* type, std::string_view json) {
   try {
     proto::from_json(proto::without_bom(json), *message);
   } catch (const std::invalid_argument& error) {
-    throw Error(Code::kInvalidArgument,
-                fmt::format("the request is not a {}: {:.300}", type->full_name(), error.what()));
+    throw Error(Code::kInvalidArgument, fmt::format("the request is {:.300}", error.what()));
   }
   return message->SerializeAsString();
 }

@@ -45,8 +45,9 @@ function machineRow(id) {
     set(source, alerts) {
       const reading = source.latest_reading;
       const state = condition(source);
-      const alert = alerts.at(-1);
-      const seen = alerts.every((each) => each.acknowledge_time);
+      const unseen = alerts.filter((each) => !each.acknowledge_time);
+      const alert = unseen.at(-1) ?? alerts.at(-1);
+      const seen = !unseen.length;
       element.classList.toggle("stale", isStale(source));
       element.classList.toggle("alerting", !seen);
       setText(name, source.display_name || id);
@@ -76,18 +77,24 @@ function severity(source, alerts) {
   return 1000 * alerting + (tone === "bad" ? 200 + Math.floor(Math.log2(1 + drift)) : tone === "warn" ? 100 : 0);
 }
 
-const firstSteps = () => h("section", { class: "card notice", id: "empty" },
-  h("h1", {}, "No machines yet"),
-  h("p", {}, "Point Suavity at a microphone, and its machine appears here within seconds."),
-  h("pre", { tabindex: "0" }, h("code", {},
-    "suavity listen rtsp://MICROPHONE/stream \\\n" +
-    `    --source-id hall-1/compressor-1 --server ${location.hostname}:7440`)),
-  h("p", {}, "No microphone at hand? Play a synthetic compressor:"),
-  h("pre", { tabindex: "0" }, h("code", {},
-    "gst-launch-1.0 suavitytestsrc is-live=true machine=piston-compressor \\\n" +
-    `    ! suavity source-id=test server=${location.hostname}:7440 ! fakesink`)),
-  h("p", { class: "hint" }, "7440 is the daemon's gRPC port, unless it was started with another ",
-    h("code", {}, "--listen"), " address."));
+function firstSteps() {
+  const settings = [["server", `${location.hostname}:7440`]];
+  if (location.protocol === "https:") settings.push(["tls-ca", "cert.pem"]);
+  if (plant.tokensRequired) settings.push(["token-file", "publish.token"]);
+  /** @param {string[]} lines */
+  const command = (...lines) => h("pre", { tabindex: "0" }, h("code", {}, lines.join(" \\\n    ")));
+  return h("section", { class: "card notice", id: "empty" },
+    h("h1", {}, "No machines yet"),
+    h("p", {}, "Point Suavity at a microphone, and its machine appears here within seconds."),
+    command("suavity listen rtsp://MICROPHONE/stream --source-id hall-1/compressor-1",
+      settings.map(([name, value]) => `--${name} ${value}`).join(" ")),
+    h("p", {}, "No microphone at hand? Play a synthetic compressor:"),
+    command("gst-launch-1.0 suavitytestsrc is-live=true ! suavity source-id=test",
+      `${settings.map((setting) => setting.join("=")).join(" ")} ! fakesink`),
+    h("p", { class: "hint" }, "7440 is the daemon's gRPC port, unless it was started with another ",
+      h("code", {}, "--listen"), " address.",
+      ...(plant.tokensRequired ? [" The token comes from ", h("code", {}, "suavity token create --role publish"), "."] : [])));
+}
 
 /** @returns {View} */
 export function fleetPage() {
@@ -106,7 +113,7 @@ export function fleetPage() {
     h("div", { class: "tiles" }, ...Object.values(tiles).map(({ element }) => element)),
     h("div", { class: "card flush" }, h("table", { class: "fleet" },
       h("thead", {}, h("tr", {},
-        heading("Machine", "name"), heading("State", "state"), heading("Drift"),
+        heading("Machine"), heading("State"), heading("Drift"),
         heading("Suavity", "", format.SCORES.overall[1]),
         ...format.SCORE_KEYS.slice(1).map((key) => heading(format.SCORES[key][0], "number part", format.SCORES[key][1])),
         heading("Speed", "number"), heading("Age", "number age"))),

@@ -19,6 +19,7 @@ export const plant = {
   clockOffsetMs: 0,
   problem: "",
   mayChange: false,
+  tokensRequired: false,
   /** @type {Map<string, Source>} */
   sources: new Map(),
   /** The newest first. @type {Alert[]} */
@@ -41,6 +42,7 @@ export async function refresh() {
     plant.clockOffsetMs = Date.parse(status.time) - Date.now();
     plant.problem = status.problem ?? "";
     plant.mayChange = status.caller_role === "ADMIN";
+    plant.tokensRequired = status.tokens_required ?? false;
     /** @type {[Source[], Alert[], AlertRule[]]} */
     const [sources, alerts, rules] = await Promise.all([
       list("SourceService/ListSources", { omit_detail: true }, "sources"),

@@ -10,11 +10,12 @@ import { driftThreshold, now, plant } from "./plant.js";
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
 const DAY = 24 * HOUR;
+const MONTH = 30.4375 * DAY;
 const SPANS = { "5 min": 5 * MINUTE, "1 h": HOUR, "24 h": DAY, "7 d": 7 * DAY, "30 d": 30 * DAY, "1 y": 365 * DAY };
 const SHORTEST_SPAN = 20_000;
-const LONGEST_SPAN = 3650 * DAY;
+const LONGEST_SPAN = 120 * MONTH;
 const TICK_STEPS = [5000, 15_000, 30_000, ...[1, 2, 5, 10, 30].map((n) => n * MINUTE),
-  ...[1, 3, 6, 12].map((n) => n * HOUR), ...[1, 2, 7, 14, 30, 61, 122, 365, 1826].map((n) => n * DAY)];
+  ...[1, 3, 6, 12].map((n) => n * HOUR), ...[1, 2, 7, 14].map((n) => n * DAY), ...[1, 2, 3, 6, 12, 24, 60].map((n) => n * MONTH)];
 
 /**
  * @typedef {{key: Quantity, label: string, colour: string, shaded?: boolean, convert?: (value: number) => number}} Series
@@ -78,17 +79,20 @@ function placeTicks(axis) {
   // A label at the very edge would be cut off.
   const last = axis.max - ((axis.max - axis.min) * 34) / axis.chart.width;
   axis.ticks = [];
-  for (let value = Math.ceil((axis.min - zone) / step) * step + zone; value <= last; value += step) {
-    axis.ticks.push({ value });
+  for (let count = Math.floor((axis.min - zone) / step); ; ++count) {
+    // Days and months differ in length, so those go by the calendar.
+    const value = step >= MONTH ? new Date(1970, (count * step) / MONTH).getTime()
+      : step >= DAY ? new Date(1970, 0, 1 + (count * step) / DAY).getTime() : count * step + zone;
+    if (!(value <= last)) return;
+    if (value >= axis.min) axis.ticks.push({ value });
   }
 }
 
 /** @param {number} time @param {number} span */
 function tickLabel(time, span) {
   const date = new Date(time);
-  if (span > 2 * DAY || date.toTimeString().startsWith("00:00:00")) {
-    return date.toLocaleDateString("en-GB", { day: "numeric", month: "short", year: span > 200 * DAY ? "2-digit" : undefined });
-  }
+  if (span > 200 * DAY && date.getDate() === 1) return date.toLocaleDateString("en-GB", { month: "short", year: "numeric" });
+  if (date.toTimeString().startsWith("00:00:00")) return date.toLocaleDateString("en-GB", { day: "numeric", month: "short" });
   return date.toLocaleTimeString("en-GB", { timeStyle: span > 4 * MINUTE && !date.getSeconds() ? "short" : "medium" });
 }
 
@@ -228,6 +232,7 @@ export function trendCard(source, learn, signal) {
       Object.assign(box.chart.options.scales.x, bounds);
       setText(nothing, "No values in this range");
       nothing.hidden = latest !== undefined;
+      box.chart.options.scales.y.ticks.display = nothing.hidden;
       box.draw(lines);
     }
     for (const { length, element } of spanButtons) element.setAttribute("aria-pressed", String(!end && span === length));

@@ -68,6 +68,18 @@ def test_an_empty_plant_shows_how_to_add_a_microphone(page, daemon):
     assert resources and all(url.startswith(daemon.url) for url in resources)
 
 
+def test_the_command_on_the_empty_page_works_with_tokens(page, daemon, spawn, tmp_path):
+    tokens = make_tokens(daemon)
+    (tmp_path / "publish.token").write_text(tokens["PUBLISH"])
+    page.open()
+    page.wait_for("h1", "Sign in")
+    page.browser.find_element(By.ID, "token").send_keys(tokens["READ"], Keys.ENTER)
+    page.wait_for("#empty", "gst-launch-1.0")
+    command = page.texts("#empty pre")[1].replace(":7440", f":{daemon.port}")
+    spawn("sh", "-c", f"exec {command}", cwd=tmp_path)
+    page.wait_for(".fleet", "Running")
+
+
 def test_500_machines_come_worst_first_and_can_be_filtered(page, daemon):
     learn(daemon, "m321")
     publish(daemon, seconds("m321", 30, bands=LEAKING))
@@ -145,6 +157,8 @@ def test_trends_show_gaps_zoom_and_export(page, daemon, tmp_path):
     page.click("1 y")
     wait_until(lambda: span() == 365 * 86_400_000)
     assert len(stretches()) == 2
+    assert set(page.chart("Suavity over",
+                          ".scales.x.ticks.map(({value}) => new Date(value).getDate())")) == {1}
     page.click("1 h")
     wait_until(lambda: stretches() == [0.3, 0.5])
 
