@@ -164,7 +164,7 @@ def test_a_long_range_is_sampled_to_its_end(daemon):
 
 def test_the_faults_of_a_real_compressor_are_found(recordings):
     result = json.loads(run(sys.executable, SOURCE / "tests/bench/fault_detection.py", "--json",
-                            recordings).stdout)
+                            "--deals", 1, recordings).stdout)
     assert len(result["faults"]) == 7
     for name, fault in result["faults"].items():
         assert fault["drift_auc"] >= 0.98, name
