@@ -2,8 +2,10 @@
 
 import os
 import re
+import shlex
 import signal
 import socket
+import subprocess
 import urllib.request
 
 import pytest
@@ -61,6 +63,23 @@ def test_a_file_is_played_on_other_ports_when_those_asked_for_are_taken(demo, tm
     assert len(live) == 3
     assert re.search(r"recording +RUNNING +120\.0 ms", live[-1])
     assert name in whole
+
+
+def test_on_a_terminal_it_ends_with_the_dashboards_address_and_waits(spawn, tmp_path):
+    port = free_port()
+    command = [SOURCE / "scripts/demo", "--port", port, wav(tmp_path / "a.wav", machine(3))]
+    terminal = spawn("script", "--quiet", "--return", "--command", shlex.join(map(str, command)),
+                     "/dev/null", stdin=subprocess.PIPE,
+                     env={"SUAVITY_BUILD_DIR": BUILD, "TMPDIR": tmp_path, "SHELL": "/bin/bash"})
+    terminal.wait_for_output("Ctrl-C")
+    assert is_listening(port + 1)
+    assert f"127.0.0.1:{port + 1}" in terminal.stdout.splitlines()[-1]
+    # gst-launch-1.0 would write its position over the table.
+    assert not re.search(r"\d:\d\d:\d\d\.\d /", terminal.stdout)
+    terminal.popen.stdin.write(b"\x03")
+    terminal.popen.stdin.flush()
+    assert terminal.wait() == 0
+    assert not is_listening(port + 1)
 
 
 def test_ctrl_c_ends_it(demo):
