@@ -65,6 +65,8 @@ int wire_type(Kind kind) {
   return is_double ? WireField::kFixed64 : WireField::kString;
 }
 
+std::uint64_t tag_of(const Slot& slot) { return slot.number << 3 | wire_type(slot.kind); }
+
 template <typename Real>
 Real from_units(std::int64_t units, int decimals) {
   return static_cast<Real>(static_cast<double>(units) / kPowersOfTen[decimals]);
@@ -139,13 +141,11 @@ void pack_message(std::string_view wire, std::span<const Slot> slots, std::strin
   std::uint64_t mask = 0;
   std::size_t next = 0;
   for (ByteReader in(wire); !in.done(); wire = in.rest()) {
-    if (ByteReader(wire).varint() >> 3 > slots.back().number) break;
+    // By the tag alone: a field without a slot may be of a type that read_field() does not know.
+    const std::uint64_t tag = ByteReader(wire).varint();
+    while (next < slots.size() && slots[next].number < tag >> 3) ++next;
+    if (next == slots.size() || tag != tag_of(slots[next])) break;
     const WireField field = read_field(in);
-    while (next < slots.size() && slots[next].number < field.number) ++next;
-    if (next == slots.size() || slots[next].number != field.number ||
-        wire_type(slots[next].kind) != field.type) {
-      break;
-    }
     if (slots[next].kind == Kind::kLeftOut) continue;
     pack_value(slots[next], field.value, out);
     mask |= std::uint64_t{2} << next++;
@@ -162,7 +162,7 @@ void unpack_message(ByteReader& in, std::span<const Slot> slots, std::string& ou
   for (std::size_t index = 0; index < slots.size(); ++index) {
     if ((mask & std::uint64_t{2} << index) == 0) continue;
     const Slot& slot = slots[index];
-    put_varint(out, slot.number << 3 | wire_type(slot.kind));
+    put_varint(out, tag_of(slot));
     const std::size_t start = out.size();
     std::int64_t base = slot.usual;
     switch (slot.kind) {

@@ -43,6 +43,8 @@ def test_readings_come_back_as_they_were_sent(daemon, ending):
     sent = [full_reading(number, rounded=number % 2) for number in range(200)]
     # Field 1000, as a later publisher might send.
     sent[7] = Reading.FromString(sent[7].SerializeToString() + b"\xc2\x3e\x02hi")
+    # A proto2 group, under the number of a field that is known.
+    sent[8].suavity.MergeFromString(b"\x0b\x08\x01\x0c")
     connect(daemon).publish(sent)
     before = connect(daemon).source()
     getattr(daemon, ending)()
