@@ -2,7 +2,9 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <cerrno>
+#include <csignal>
 #include <cstdlib>
 #include <filesystem>
 #include <string>
@@ -24,12 +26,27 @@ struct Options {
   bool force = false;
 };
 
+/// The file that a signal must not leave behind.
+std::atomic<const char*> partial_path = nullptr;
+
+void remove_partial_and_end(int signal) {
+  if (const char* path = partial_path) unlink(path);
+  std::signal(signal, SIG_DFL);
+  std::raise(signal);
+}
+
 /// A file that takes its name only once it is whole and on disk, so that a backup which fails
 /// neither passes for a good one nor replaces one.
 class PendingFile {
  public:
-  explicit PendingFile(const std::string& path)
-      : path_(path), partial_(path + ".partial-XXXXXX"), descriptor_(mkstemp(partial_.data())) {
+  explicit PendingFile(const std::string& path) : path_(path), partial_(path + ".partial-XXXXXX") {
+    for (const int signal : {SIGINT, SIGTERM, SIGHUP}) {
+      // Under nohup, for one, a signal is meant to be ignored.
+      if (std::signal(signal, remove_partial_and_end) == SIG_IGN) std::signal(signal, SIG_IGN);
+    }
+    partial_path = partial_.c_str();
+    descriptor_ = mkstemp(partial_.data());
+    if (descriptor_ < 0) partial_path = nullptr;
     check(descriptor_ >= 0);
   }
   PendingFile(const PendingFile&) = delete;
@@ -37,6 +54,7 @@ class PendingFile {
   ~PendingFile() {
     close(descriptor_);
     unlink(partial_.c_str());
+    partial_path = nullptr;
   }
 
   void append(std::string_view bytes) {
@@ -66,7 +84,7 @@ class PendingFile {
 
   std::string path_;
   std::string partial_;
-  int descriptor_;
+  int descriptor_ = -1;
 };
 
 int back_up(const Options& options) {
