@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "daemon/readings/runs.h"
 #include "daemon/readings/summary.h"
 #include "daemon/store/store.h"
 #include "daemon/support/clock.h"
@@ -23,6 +24,9 @@ constexpr std::int64_t kRowsPerSlice = 256;
 constexpr std::int64_t kDaySeconds = 86'400;
 /// How long a publisher may stay away and still have its resent readings recognised.
 constexpr std::int64_t kKeepRunsSeconds = 400 * kDaySeconds;
+/// A gateway with one source that is refused leaves a gap in its run every second. This is more
+/// than a stream can have unacknowledged.
+constexpr std::int64_t kMaxRunRanges = 100'000;
 
 struct RollUp {
   Summary summary;
@@ -267,8 +271,7 @@ Tidied Housekeeper::expire_by_age(Transaction& transaction, std::int64_t budget)
   std::int64_t runs = 0;
   if (transaction.age_seconds >= next_run_sweep_) {
     next_run_sweep_ = transaction.age_seconds + kDaySeconds;
-    runs = db.execute("DELETE FROM runs WHERE arrival < ?",
-                      transaction.age_seconds - kKeepRunsSeconds);
+    runs = forget_runs(db, transaction.age_seconds - kKeepRunsSeconds, kMaxRunRanges);
   }
   return std::max(
       {tidied(runs, INT64_MAX),

@@ -41,4 +41,21 @@ void RunRanges::save() {
   }
 }
 
+std::int64_t forget_runs(Database& db, std::int64_t before_arrival, std::int64_t max_ranges) {
+  std::int64_t count = db.execute("DELETE FROM runs WHERE arrival < ?", before_arrival);
+  std::vector<std::string> crowded;
+  for (Rows rows =
+           db.query("SELECT run_id FROM runs GROUP BY run_id HAVING count(*) > ?", max_ranges);
+       rows.next();) {
+    crowded.emplace_back(rows.bytes(0));
+  }
+  for (const std::string& run_id : crowded) {
+    count += db.execute(
+        "DELETE FROM runs WHERE run_id = ?1 AND first <= (SELECT first FROM runs WHERE run_id = ?1 "
+        "ORDER BY first DESC LIMIT 1 OFFSET ?2)",
+        run_id, max_ranges);
+  }
+  return count;
+}
+
 }  // namespace suavity::daemon

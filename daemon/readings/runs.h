@@ -28,4 +28,8 @@ class RunRanges {
   std::map<std::int64_t, std::int64_t> ranges_;
 };
 
+/// Forgets the ranges that last grew before `before_arrival`, and all but each run's last
+/// `max_ranges`. A reading of those would be stored again, never lost. Returns how many went.
+std::int64_t forget_runs(Database& db, std::int64_t before_arrival, std::int64_t max_ranges);
+
 }  // namespace suavity::daemon

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include <cstring>
+#include <fstream>
 
 #include "daemon/support/text.h"
 
@@ -20,12 +21,20 @@ constexpr std::int64_t kApplicationId = 0x53554156;  // "SUAV"
 constexpr std::int64_t kPageBytes = 4096;
 /// A larger file would keep the daemon from starting for too long.
 constexpr std::uintmax_t kMaxCheckedBytes = 512 << 20;
+/// The write-ahead log is cut back to this whenever it starts over.
+constexpr std::uintmax_t kWalBytes = 16 << 20;
 constexpr std::string_view kCopyPrefix = "backup-in-progress-";
 
 std::uintmax_t size_or_zero(const fs::path& path) {
   std::error_code error;
   const std::uintmax_t size = fs::file_size(path, error);
   return error ? 0 : size;
+}
+
+/// Whether the header says that this database keeps no write-ahead log, as a backup's does.
+bool is_without_wal(const fs::path& path) {
+  constexpr int kWriteVersionAt = 18;
+  return std::ifstream(path, std::ios::binary).seekg(kWriteVersionAt).get() == 1;
 }
 
 }  // namespace
@@ -60,7 +69,9 @@ Store::Snapshot::~Snapshot() {
 }
 
 Store::Store(const fs::path& folder, std::span<const char* const> scripts)
-    : path_(fs::absolute(folder) / "suavity.db"), lock_(folder) {
+    : path_(fs::absolute(folder) / "suavity.db"),
+      wal_path_(path_.string() + "-wal"),
+      lock_(folder) {
   try {
     open(inspect(scripts.size()), scripts);
   } catch (const StoreError& error) {
@@ -79,11 +90,17 @@ Store::Store(const fs::path& folder, std::span<const char* const> scripts)
 
 std::size_t Store::inspect(std::size_t newest_version) const {
   const std::uintmax_t bytes = size_or_zero(path_);
-  const bool has_log = size_or_zero(path_.string() + "-wal") > 0;
-  if (bytes == 0 && has_log) throw StoreError("only its write-ahead log is left", true);
+  const bool has_wal = size_or_zero(wal_path_) > 0;
+  if (bytes == 0 && has_wal) throw StoreError("only its write-ahead log is left", true);
   if (bytes == 0) return 0;
+  // SQLite would lay the other database's pages over it.
+  if (has_wal && is_without_wal(path_)) {
+    throw StoreError(
+        "suavity.db-wal beside it belongs to another database; restore a backup into an empty "
+        "folder");
+  }
 
-  Database database(path_, has_log ? Database::Mode::kRead : Database::Mode::kImmutable);
+  Database database(path_, has_wal ? Database::Mode::kRead : Database::Mode::kImmutable);
   const auto version = static_cast<std::size_t>(*database.integer("PRAGMA user_version"));
   const bool has_tables = database.integer("SELECT count(*) FROM sqlite_schema") > 0;
   // A first start that was cut short leaves just a header.
@@ -111,9 +128,9 @@ void Store::open(std::size_t version, std::span<const char* const> scripts) {
   // Anything less than FULL can lose acknowledged commits at a power cut.
   writable_->script(
       fmt::format("PRAGMA page_size = {}; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                  "PRAGMA cache_size = -32768; PRAGMA journal_size_limit = 16777216;"
+                  "PRAGMA cache_size = -32768; PRAGMA journal_size_limit = {};"
                   "PRAGMA temp_store = MEMORY; PRAGMA secure_delete = FAST",
-                  kPageBytes));
+                  kPageBytes, kWalBytes));
   int chunk_bytes = 64 << 10;
   sqlite3_file_control(writable_->handle(), "main", SQLITE_FCNTL_CHUNK_SIZE, &chunk_bytes);
 
@@ -161,6 +178,18 @@ void Store::commit() {
   const std::int64_t used = file_bytes - *writable_->integer("PRAGMA freelist_count") * kPageBytes;
   writable_->execute("COMMIT");
   used_bytes_ = used;
+  restart_long_wal();
+}
+
+/// The write-ahead log starts over only at a moment when nobody reads it, which busy readers may
+/// never leave. So past a size this waits for them, while new ones read the database itself.
+void Store::restart_long_wal() {
+  const std::uintmax_t bytes = size_or_zero(wal_path_);
+  if (bytes <= kWalBytes) held_wal_bytes_ = 0;
+  if (bytes <= 2 * std::max(kWalBytes, held_wal_bytes_)) return;
+  const int result = sqlite3_wal_checkpoint_v2(writable_->handle(), nullptr,
+                                               SQLITE_CHECKPOINT_TRUNCATE, nullptr, nullptr);
+  held_wal_bytes_ = result == SQLITE_OK ? 0 : bytes;
 }
 
 void Store::abandon() noexcept {

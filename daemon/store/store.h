@@ -73,8 +73,12 @@ class Store {
 
   [[nodiscard]] std::size_t inspect(std::size_t newest_version) const;
   void open(std::size_t version, std::span<const char* const> scripts);
+  void restart_long_wal();
 
   std::filesystem::path path_;
+  std::filesystem::path wal_path_;
+  /// The size at which a long read, such as a backup's, last kept the write-ahead log as it was.
+  std::uintmax_t held_wal_bytes_ = 0;
   FolderLock lock_;
   // Declared before the readers so that it closes last, and folds the write-ahead log in.
   std::unique_ptr<Database> writable_;
