@@ -42,7 +42,7 @@ std::variant<Config, int> read_options(int argc, const char* const* argv) {
       app.add_option("--config", path, "Configuration file; options override it")
           ->type_name("FILE");
   add("--nats", "URL,URL", "NATS servers whose JetStream holds a cluster's log",
-      [](Config& config, Text value) { config.nats.urls = split_list(value); });
+      [](Config& config, Text value) { config.nats.urls = parse_list(value); });
   add("--tls-cert", "FILE", "PEM certificate chain; turns TLS on for both addresses",
       [](Config& config, Text value) { config.tls.cert = value; });
   add("--tls-key", "FILE", "PEM key of the certificate",

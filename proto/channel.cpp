@@ -12,6 +12,7 @@
 #include <optional>
 #include <stdexcept>
 
+#include "proto/loopback.h"
 #include "proto/rules.h"
 #include "proto/user_files.h"
 
@@ -60,9 +61,7 @@ std::string parse_server(std::string_view text) {
 bool is_on_this_computer(const std::string& server) {
   if (server.starts_with(kUnixPrefix)) return true;
   const std::string host = server.substr(0, server.rfind(':'));
-  in_addr address{};
-  return host == "localhost" || host == "[::1]" ||
-         (inet_pton(AF_INET, host.c_str(), &address) == 1 && ntohl(address.s_addr) >> 24 == 127);
+  return is_loopback(host.starts_with('[') ? host.substr(1, host.size() - 2) : host);
 }
 
 std::string read_pem(std::string_view setting, const std::string& path, std::string_view label) {

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <charconv>
 #include <cmath>
-#include <span>
 
 #include "proto/times.h"
 #include "proto/user_files.h"
@@ -42,12 +41,13 @@ std::string_view without_comment(std::string_view text) {
   return trim(text.substr(0, std::min(text.find(" #"), text.find("\t#"))));
 }
 
-std::optional<double> parse_quantity(std::string_view text, std::span<const Unit> units) {
+std::optional<double> parse_size(std::string_view text) {
   double value = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
   if (error != std::errc() || !std::isfinite(value)) return std::nullopt;
-  const auto unit = std::ranges::find(units, trim(text.substr(end - text.data())), &Unit::name);
-  return unit == units.end() ? std::nullopt : std::optional(value * unit->size);
+  const auto* unit =
+      std::ranges::find(kSizeUnits, trim(text.substr(end - text.data())), &Unit::name);
+  return unit == std::end(kSizeUnits) ? std::nullopt : std::optional(value * unit->size);
 }
 
 }  // namespace
@@ -79,15 +79,6 @@ std::optional<std::int64_t> ConfigSection::integer(std::string_view key, std::in
   return parsed;
 }
 
-std::optional<double> ConfigSection::number(std::string_view key) {
-  const auto value = text(key);
-  if (!value) return std::nullopt;
-  constexpr Unit kNoUnit[] = {{"", 1}};
-  const auto parsed = parse_quantity(*value, kNoUnit);
-  if (!parsed) fail(key, fmt::format("{} is not a number such as 0.5", quote(*value)));
-  return parsed;
-}
-
 std::optional<std::chrono::milliseconds> ConfigSection::duration(std::string_view key) {
   const auto value = text(key);
   if (!value) return std::nullopt;
@@ -107,7 +98,7 @@ std::optional<std::int64_t> ConfigSection::bytes(std::string_view key) {
   const auto value = text(key);
   if (!value) return std::nullopt;
   if (value == "unlimited") return 0;
-  const auto size = parse_quantity(*value, kSizeUnits);
+  const auto size = parse_size(*value);
   if (!size || *size < 1 || *size > 1e18) {
     fail(key, fmt::format("{} is not a size such as 500MB or 20GiB, or unlimited", quote(*value)));
   }
@@ -200,7 +191,10 @@ ConfigSection& ConfigFile::section(std::string_view kind) {
 std::vector<ConfigSection*> ConfigFile::named_sections(std::string_view kind) {
   std::vector<ConfigSection*> found;
   for (ConfigSection& candidate : sections_) {
-    if (candidate.kind_ != kind || candidate.name_.empty()) continue;
+    if (candidate.kind_ != kind) continue;
+    if (candidate.name_.empty()) {
+      fail_at(path_, candidate.line_, fmt::format("this section needs a name: [{} NAME]", kind));
+    }
     candidate.known_ = true;
     found.push_back(&candidate);
   }

@@ -27,8 +27,6 @@ class ConfigSection {
   /// true, false, yes, no, on or off.
   std::optional<bool> boolean(std::string_view key);
   std::optional<std::int64_t> integer(std::string_view key, std::int64_t min, std::int64_t max);
-  /// Finite.
-  std::optional<double> number(std::string_view key);
   /// As proto::parse_duration() reads it; or "forever", which is kForever.
   std::optional<std::chrono::milliseconds> duration(std::string_view key);
   /// A number, perhaps with kB, MB, GB, TB, KiB, MiB, GiB or TiB; or "unlimited", which is 0.

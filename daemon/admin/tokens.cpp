@@ -27,20 +27,13 @@ std::string hash_of(std::string_view secret) {
   return hash;
 }
 
-v1::Token parse_token(std::string_view bytes) {
-  v1::Token token;
-  if (!token.ParseFromString(std::string(bytes)))
-    throw FormatError("a stored token is not a token");
-  return token;
-}
-
 class Tokens final : public Module {
  public:
   explicit Tokens(Context& context)
       : context_(context), required_(context.config.exposed() && !context.config.insecure) {
     for (Rows rows = context.store.writable().query("SELECT hash, token FROM tokens");
          rows.next();) {
-      remember(std::string(rows.bytes(0)), parse_token(rows.bytes(1)));
+      remember(std::string(rows.bytes(0)), parse_stored<v1::Token>(rows.bytes(1)));
     }
     context.writer.add_kind(kCreateKind, std::bind_front(&Tokens::apply_create, this));
     context.writer.add_kind(kRevokeKind, std::bind_front(&Tokens::apply_revoke, this));
@@ -125,7 +118,7 @@ class Tokens final : public Module {
     put_varint(payload, caller.local ? 1 : 0);
     put_string(payload, hash_of(secret));
     put_string(payload, token.SerializeAsString());
-    token = parse_token(context_.log.commit(kCreateKind, payload));
+    token = parse_stored<v1::Token>(context_.log.commit(kCreateKind, payload));
     token.set_secret(secret);
     return token;
   }
@@ -134,7 +127,7 @@ class Tokens final : public Module {
     ByteReader in(payload);
     const bool local = in.varint() != 0;
     const std::string hash(in.string());
-    v1::Token token = parse_token(in.string());
+    v1::Token token = parse_stored<v1::Token>(in.string());
     set_ns(token.mutable_create_time(), transaction.time_ns);
 
     const std::int64_t count = *transaction.db.integer("SELECT count(*) FROM tokens");
@@ -175,7 +168,7 @@ class Tokens final : public Module {
             transaction.db.query("SELECT hash, token FROM tokens WHERE token_id = ?", token_id);
         row.next()) {
       hash = row.bytes(0);
-      token = parse_token(row.bytes(1));
+      token = parse_stored<v1::Token>(row.bytes(1));
     } else {
       // It is not quoted, since somebody may have given the secret instead.
       throw Error(Code::kNotFound, "no token has that id; `suavity token list` shows the ids");

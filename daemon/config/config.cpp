@@ -1,6 +1,5 @@
 #include "daemon/config/config.h"
 
-#include <arpa/inet.h>
 #include <fmt/format.h>
 #include <pwd.h>
 #include <unistd.h>
@@ -10,6 +9,7 @@
 #include <cstdlib>
 
 #include "daemon/support/text.h"
+#include "proto/loopback.h"
 #include "proto/user_files.h"
 
 namespace suavity::daemon {
@@ -22,9 +22,12 @@ void assign(Target& target, const std::optional<Value>& value) {
   if (value) target = static_cast<Target>(*value);
 }
 
-void read_address(ConfigSection& section, std::string_view key, Address& address) {
+/// For a `parse` that throws std::invalid_argument.
+template <typename Value>
+void read(ConfigSection& section, std::string_view key, Value& value,
+          Value (*parse)(std::string_view)) {
   try {
-    if (const auto text = section.text(key)) address = Address::parse(*text);
+    if (const auto text = section.text(key)) value = parse(*text);
   } catch (const std::invalid_argument& error) {
     section.fail(key, error.what());
   }
@@ -53,7 +56,7 @@ void read_store(ConfigSection& section, StoreConfig& store) {
 }
 
 void read_nats(ConfigSection& section, NatsConfig& nats) {
-  if (const auto urls = section.text("urls")) nats.urls = split_list(*urls);
+  read(section, "urls", nats.urls, parse_list);
   assign(nats.stream, section.text("stream"));
   const auto allowed = [](unsigned char c) { return std::isalnum(c) || c == '_' || c == '-'; };
   if (nats.stream.empty() || nats.stream.size() > 32 ||
@@ -83,12 +86,12 @@ bool is_http_url(std::string_view text) {
 }
 
 void read_http(ConfigSection& section, Config& config) {
-  config.http_hosts = split_list(section.text("http_hosts").value_or(""));
+  read(section, "http_hosts", config.http_hosts, parse_list);
   for (const std::string& host : config.http_hosts) {
     if (host.find_first_of(":/*") == std::string::npos) continue;
     section.fail("http_hosts", fmt::format("{} is not a plain host name", quote(host)));
   }
-  config.http_origins = split_list(section.text("http_origins").value_or(""));
+  read(section, "http_origins", config.http_origins, parse_list);
   for (std::string& origin : config.http_origins) {
     if (origin.ends_with('/')) origin.pop_back();
     if (is_http_url(origin) && origin.find_first_of("/*", 8) == std::string::npos) continue;
@@ -164,21 +167,15 @@ std::string Address::to_string() const {
                                              : fmt::format("[{}]:{}", host, port);
 }
 
-bool Address::is_loopback() const {
-  in_addr v4{};
-  if (inet_pton(AF_INET, host.c_str(), &v4) == 1) return ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET;
-  in6_addr v6{};
-  if (inet_pton(AF_INET6, host.c_str(), &v6) == 1) return IN6_IS_ADDR_LOOPBACK(&v6);
-  return host == "localhost";
-}
+bool Address::is_loopback() const { return proto::is_loopback(host); }
 
 Config parse_config(std::string_view text, const std::string& path) {
   ConfigFile file(text, path);
   Config config;
 
   ConfigSection& top = file.section("");
-  read_address(top, "listen", config.listen);
-  read_address(top, "http", config.http);
+  read(top, "listen", config.listen, Address::parse);
+  read(top, "http", config.http, Address::parse);
   read_http(top, config);
   assign(config.data_dir, top.text("data_dir"));
   assign(config.insecure, top.boolean("insecure"));
@@ -217,12 +214,15 @@ void complete_config(Config& config) {
   }
 }
 
-std::vector<std::string> split_list(std::string_view text) {
+std::vector<std::string> parse_list(std::string_view text) {
   std::vector<std::string> items;
-  while (!text.empty()) {
-    const std::size_t end = std::min(text.find_first_of(", \t"), text.size());
-    if (end > 0) items.emplace_back(text.substr(0, end));
-    text.remove_prefix(std::min(end + 1, text.size()));
+  if (text.empty()) return items;
+  for (const std::string_view item : proto::split_list(text)) {
+    // The item is not quoted, since a URL may hold a password.
+    if (item.empty() || item.find_first_of(" \t") != std::string_view::npos) {
+      throw std::invalid_argument("put one comma between each item and the next");
+    }
+    items.emplace_back(item);
   }
   return items;
 }

@@ -112,8 +112,8 @@ Config parse_config(std::string_view text, const std::string& path);
 /// together. For when the command line has had its say.
 void complete_config(Config& config);
 
-/// The items of "a, b,c".
-std::vector<std::string> split_list(std::string_view text);
+/// The items of "a, b,c". Throws std::invalid_argument for one that is empty or has a space in it.
+std::vector<std::string> parse_list(std::string_view text);
 
 /// A configuration, key or certificate file of up to 1 MiB. Errors call it `what`.
 std::string read_small_file(const std::string& path, std::string_view what);

@@ -1,12 +1,11 @@
 #include "daemon/readings/history.h"
 
+#include "daemon/api/fields.h"
 #include "daemon/readings/tables.h"
 
 namespace suavity::daemon {
 
 HistoryPage read_history(Store& store, const Feed& feed, const HistoryQuery& query) {
-  constexpr std::size_t kMaxPageBytes = 3 << 20;
-
   Feed::Unsettled unsettled = find_unsettled(feed, query.source_id);
   const Store::Snapshot db = store.read();
   drop_settled(*db, unsettled);

@@ -11,25 +11,9 @@
 namespace suavity::daemon {
 namespace {
 
-struct TimeRange {
-  std::optional<std::int64_t> start_ns;
-  std::optional<std::int64_t> end_ns;
-};
-
-template <typename Request>
-TimeRange range_of(const Request& request) {
-  TimeRange range;
-  if (request.has_start_time()) range.start_ns = time_field_ns("start_time", request.start_time());
-  if (request.has_end_time()) range.end_ns = time_field_ns("end_time", request.end_time());
-  if (range.start_ns && range.end_ns && range.end_ns < range.start_ns) {
-    throw Error(Code::kInvalidArgument, "end_time is before start_time");
-  }
-  return range;
-}
-
 std::string list_readings(Context& context, const v1::ListReadingsRequest& request) {
   check_source_id(request.source_id());
-  const TimeRange range = range_of(request);
+  const TimeRange range = time_range_of(request);
   HistoryQuery query{.source_id = request.source_id(),
                      .start = {range.start_ns.value_or(INT64_MIN), 0},
                      .end = {range.end_ns.value_or(INT64_MAX), 0},
@@ -37,9 +21,7 @@ std::string list_readings(Context& context, const v1::ListReadingsRequest& reque
                      .newest_first = request.newest_first()};
   if (!request.page_token().empty()) {
     const auto place = decode_page_token(request.page_token());
-    if (!place || *place < query.start || *place > query.end) {
-      throw Error(Code::kInvalidArgument, "page_token is not from a page of this query");
-    }
+    if (!place || *place < query.start || *place > query.end) throw bad_page_token();
     (query.newest_first ? query.end : query.start) = *place;
   }
 
@@ -57,7 +39,7 @@ std::string list_readings(Context& context, const v1::ListReadingsRequest& reque
 
 std::string get_trend(Context& context, const v1::GetTrendRequest& request) {
   check_source_id(request.source_id());
-  const TimeRange range = range_of(request);
+  const TimeRange range = time_range_of(request);
   const auto& duration = request.bucket_duration();
   if (duration.seconds() < 0 || duration.nanos() < 0 || duration.seconds() > kTimeRangeSeconds) {
     throw Error(Code::kInvalidArgument, "bucket_duration must be from 0 to 145 years");
@@ -68,7 +50,7 @@ std::string get_trend(Context& context, const v1::GetTrendRequest& request) {
                    .min_bucket_seconds = std::max<std::int64_t>(
                        1, duration.seconds() + (duration.nanos() > 0 ? 1 : 0))};
   if (range.start_ns) query.start = floor_divide(*range.start_ns, kSecondNs);
-  if (range.end_ns) query.end = -floor_divide(-*range.end_ns, kSecondNs);
+  if (range.end_ns) query.end = ceil_divide(*range.end_ns, kSecondNs);
   return read_trend(context.store, context.feed, query);
 }
 

@@ -12,7 +12,6 @@
 namespace suavity::daemon {
 namespace {
 
-constexpr std::size_t kMaxPageBytes = 3 << 20;
 constexpr std::string_view kPageTokenStart = "s1.";
 
 std::string serialise(const SourceView& source, bool omit_detail = false) {
@@ -29,9 +28,7 @@ std::string list_sources(const Feed& feed, const v1::ListSourcesRequest& request
   check_source_prefix(request.source_prefix());
   std::string_view after = request.page_token();
   if (!after.empty()) {
-    if (!after.starts_with(kPageTokenStart)) {
-      throw Error(Code::kInvalidArgument, "page_token is not from a page of this query");
-    }
+    if (!after.starts_with(kPageTokenStart)) throw bad_page_token();
     after.remove_prefix(kPageTokenStart.size());
   }
   const std::size_t limit = count_field("page_size", request.page_size(), 1000, 1000);

@@ -21,10 +21,6 @@ constexpr std::int64_t kHour = 3600;
 /// More readings than this would take too long, so their minutes are read instead.
 constexpr std::int64_t kMaxReadings = 100'000;
 
-std::int64_t ceil_divide(std::int64_t value, std::int64_t step) {
-  return -floor_divide(-value, step);
-}
-
 /// Whole buckets from `start` to `end`, made of data with the resolution `unit`.
 struct Grid {
   std::int64_t unit = 0;

@@ -45,16 +45,10 @@ std::int64_t Rows::integer(int column) const {
   return sqlite3_column_int64(statement_.get(), column);
 }
 
-double Rows::real(int column) const { return sqlite3_column_double(statement_.get(), column); }
-
 std::string_view Rows::bytes(int column) const {
   const auto* data = static_cast<const char*>(sqlite3_column_blob(statement_.get(), column));
   if (data == nullptr) return "";
   return {data, static_cast<std::size_t>(sqlite3_column_bytes(statement_.get(), column))};
-}
-
-void Rows::bind(int index, double value) {
-  check(sqlite3_bind_double(statement_.get(), index, value));
 }
 
 void Rows::bind(int index, std::string_view text) {
@@ -66,8 +60,6 @@ void Rows::bind(int index, Blob blob) {
   check(sqlite3_bind_blob64(statement_.get(), index, never_null(blob.bytes), blob.bytes.size(),
                             SQLITE_TRANSIENT));
 }
-
-void Rows::bind(int index, std::nullopt_t) { check(sqlite3_bind_null(statement_.get(), index)); }
 
 void Rows::bind_integer(int index, std::int64_t value) {
   check(sqlite3_bind_int64(statement_.get(), index, value));

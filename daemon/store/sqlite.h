@@ -38,7 +38,6 @@ class Rows {
   bool next();
   [[nodiscard]] bool is_null(int column) const;
   [[nodiscard]] std::int64_t integer(int column) const;
-  [[nodiscard]] double real(int column) const;
   /// Of TEXT or a BLOB.
   [[nodiscard]] std::string_view bytes(int column) const;
 
@@ -49,10 +48,8 @@ class Rows {
   };
 
   void bind(int index, std::integral auto value) { bind_integer(index, value); }
-  void bind(int index, double value);
   void bind(int index, std::string_view text);
   void bind(int index, Blob blob);
-  void bind(int index, std::nullopt_t);
   void bind_integer(int index, std::int64_t value);
   void check(int result) const;
 

@@ -26,6 +26,10 @@ constexpr std::int64_t floor_divide(std::int64_t value, std::int64_t step) {
   return value / step - (value % step < 0 ? 1 : 0);
 }
 
+constexpr std::int64_t ceil_divide(std::int64_t value, std::int64_t step) {
+  return -floor_divide(-value, step);
+}
+
 /// Of a protobuf Timestamp or Duration that is known to be in range.
 template <typename Message>
 std::int64_t to_ns(const Message& message) {

@@ -10,6 +10,7 @@
 #include "daemon/cluster/membership.h"
 #include "daemon/config/config.h"
 #include "daemon/readings/cursor.h"
+#include "daemon/readings/entries.h"
 #include "daemon/readings/packing.h"
 #include "daemon/readings/runs.h"
 #include "daemon/readings/tables.h"
@@ -83,6 +84,8 @@ TEST(Packing, FieldsThatItHasNoPlaceForAreCopied) {
   v1::Reading reading;
   for (int i = 0; i < 6; ++i) reading.add_prominent_tones()->set_frequency_hz(100 * i);
   ASSERT_TRUE(reading.mutable_cycle()->ParseFromString("\x18\x05\x78\x01"));
+  // A proto2 group, under the number of a field that has a place.
+  ASSERT_TRUE(reading.mutable_suavity()->ParseFromString("\x0b\x08\x01\x0c"));
   ASSERT_TRUE(reading.MergeFromString("\xc2\x3e\x02hi"));
   EXPECT_EQ(repacked(reading), reading.SerializeAsString());
 }
@@ -113,6 +116,27 @@ TEST(Record, ComesBackOrIsRefused) {
   EXPECT_THROW(decode_record("\x02" + bytes.substr(1)), FormatError);
 }
 
+// A cluster's log outlasts an upgrade of its daemons.
+TEST(Record, StaysAsItWasReleased) {
+  using namespace std::string_view_literals;
+  const Record record = decode_record(
+      "\x01\x2a\0\0\0\0\0\0\0\x08readings\x06\x0c\x03run\x09\x07\x02\x20\x04\x02\x20\x05"sv);
+  ASSERT_EQ(record.entries.size(), 1U);
+  EXPECT_EQ(record.stamp, 42);
+  EXPECT_EQ(record.entries[0].kind, kBatchKind);
+  EXPECT_EQ(record.entries[0].time_ns, 3);
+  const Batch batch = Batch::decode(record.entries[0].payload);
+  ASSERT_EQ(batch.items.size(), 1U);
+  EXPECT_EQ(std::tuple(batch.run_id, batch.max_sources, batch.items[0].sequence),
+            std::tuple("run"sv, 9, 7));
+  EXPECT_EQ(std::tuple(batch.items[0].body, batch.items[0].detail),
+            std::tuple("\x20\x04"sv, "\x20\x05"sv));
+
+  const Origin origin = Origin::decode("suavity-log-1 stream log parent 10").value();
+  EXPECT_EQ(std::tuple(origin.stream_id, origin.log_id, origin.parent_log_id, origin.base),
+            std::tuple("stream"sv, "log"sv, "parent"sv, 10));
+}
+
 TEST(RunRanges, AgreeWithASetAndJoinUp) {
   const test::TempDir folder;
   Store store(folder.path());
@@ -132,6 +156,51 @@ TEST(RunRanges, AgreeWithASetAndJoinUp) {
   }
   EXPECT_EQ(transaction.db.integer("SELECT count(*) FROM runs"), 1);
   EXPECT_FALSE(RunRanges(transaction, "other", 1, 1).contains(1));
+}
+
+TEST(RunRanges, ARunFullOfGapsKeepsOnlyItsNewest) {
+  const test::TempDir folder;
+  Store store(folder.path());
+  Transaction transaction{store.writable()};
+  transaction.db.execute("BEGIN");
+  const auto add = [&](const char* run_id, std::int64_t sequence) {
+    RunRanges ranges(transaction, run_id, sequence, sequence);
+    ranges.insert(sequence);
+    ranges.save();
+  };
+  const auto has = [&](const char* run_id, std::int64_t sequence) {
+    return RunRanges(transaction, run_id, sequence, sequence).contains(sequence);
+  };
+  add("old", 1);
+  transaction.age_seconds = 10;
+  add("whole", 1);
+  for (std::int64_t sequence = 1; sequence < 100; sequence += 2) add("gaps", sequence);
+
+  EXPECT_EQ(forget_runs(transaction.db, 10, 20), 1 + 30);
+  EXPECT_TRUE(has("whole", 1) && has("gaps", 61) && has("gaps", 99));
+  EXPECT_FALSE(has("old", 1) || has("gaps", 59) || has("gaps", 62));
+}
+
+TEST(Store, OverlappingReadersDoNotKeepTheWriteAheadLogGrowing) {
+  const test::TempDir folder;
+  Store store(folder.path());
+  store.writable().script("CREATE TABLE a (x); INSERT INTO a VALUES (0)");
+  // It opens each snapshot before it lets go of the last, as busy query threads do between them.
+  const std::jthread reader([&](const std::stop_token& stop) {
+    for (std::unique_ptr<Store::Snapshot> last; !stop.stop_requested();) {
+      std::unique_ptr<Store::Snapshot> next(new Store::Snapshot(store.read()));
+      (*next)->integer("SELECT count(*) FROM a");
+      last = std::move(next);
+      std::this_thread::sleep_for(2ms);
+    }
+  });
+  std::uintmax_t most_bytes = 0;
+  for (int megabytes = 0; megabytes < 100; ++megabytes) {
+    store.writable().script("BEGIN; UPDATE a SET x = randomblob(1000000)");
+    store.commit();
+    most_bytes = std::max(most_bytes, std::filesystem::file_size(folder / "suavity.db-wal"));
+  }
+  EXPECT_LT(most_bytes, 70U << 20);
 }
 
 TEST(Store, MigratesAllOrNothingAndRefusesANewerSchema) {
@@ -208,6 +277,9 @@ TEST(Config, AFaultIsNamedWithItsLine) {
            {"[store]\nmax_size = 20", "at least 1MB"},
            {"[limits]\nmax_sources = -1", "whole number"},
            {"[nats]\nstream = a.b", "letters"},
+           {"[nats]\nurls = ,", "one comma"},
+           {"\nhttp_hosts = a b", "one comma"},
+           {"\n[webhook]", "needs a name"},
        }) {
     const std::string file = text;
     EXPECT_THAT(error_of([&] { parse_config(file, "a.conf"); }),

@@ -281,6 +281,15 @@ def test_an_element_fails_over_between_daemons(spawn, start_daemon, tmp_path):
     assert stored == list(range(50, stored[-1] + 1, 50))
 
 
+def test_a_nats_server_with_another_hosts_certificate_is_refused(spawn, start_daemon, tmp_path):
+    tls = make_certificates(tmp_path / "tls", "127.0.0.2")
+    nats = Nats(spawn, tmp_path, 1, "--tls", "--tlscert", tls.cert, "--tlskey", tls.key)
+    (tmp_path / "a.conf").write_text(f"[nats]\nurls = {nats.urls}\ntls_ca = {tls.ca}\n")
+    daemon = start_daemon("--config", tmp_path / "a.conf")
+    daemon.process.wait_for_output("SSL")
+    assert not connect(daemon).status().ready
+
+
 @pytest.mark.parametrize("kind", ["password", "token"])
 def test_tls_and_credentials_to_nats(kind, spawn, start_daemon, tmp_path):
     tls, other = make_certificates(tmp_path / "tls"), make_certificates(tmp_path / "other")

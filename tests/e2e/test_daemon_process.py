@@ -1,6 +1,8 @@
 """Starting and stopping suavityd, its data folder, and backups."""
 
 import re
+import shutil
+import signal
 import socket
 import sqlite3
 import sys
@@ -10,7 +12,7 @@ from contextlib import closing
 import grpc
 import pytest
 from clients import Client, Code, Token, connect, failure, heavy_reading, numbers, reading
-from harness import PATIENCE, SOURCE, SUAVITYD, gst_launch, run, suavity, suavity_json
+from harness import PATIENCE, SOURCE, SUAVITYD, run, suavity
 
 ANY_PORTS = ["--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"]
 
@@ -89,13 +91,6 @@ def test_a_damaged_database_is_refused_untouched(daemon):
         assert "is damaged and was left as it is" in refusal(daemon.data_dir)
 
 
-def test_a_real_compressor_is_stored_and_outlasts_a_restart(daemon, recordings):
-    gst_launch(["filesrc", f"location={recordings}/piston-compressor/Healthy/1.wav"],
-               f"! wavparse ! suavity source-id=c1 server={daemon.address} ! fakesink")
-    last = suavity_json("history", "c1", "--server", daemon.restart().address)[-1]
-    assert last["state"] == "RUNNING" and 0.415 <= last["cycle"]["period_seconds"] <= 0.45
-
-
 def test_a_backup_made_under_load_restores(daemon, start_daemon, tmp_path):
     secret = connect(daemon).create_token(Token.ADMIN).secret
     (tmp_path / "token").write_text(secret)
@@ -123,6 +118,22 @@ def test_a_backup_made_under_load_restores(daemon, start_daemon, tmp_path):
     assert client.source().display_name == "Mill"
     assert client.publish([reading(0)], run_id="run")[0].duplicate_count == 1
     assert failure(client.catch_up, cursor=cursor)[0] == Code.OUT_OF_RANGE
+
+
+def test_a_backup_put_beside_another_databases_log_is_refused_untouched(daemon, tmp_path):
+    connect(daemon).publish(map(reading, range(10)))
+    suavity("backup", tmp_path / "copy.db", "--server", daemon.address)
+    connect(daemon).publish(map(reading, range(10, 20)))
+    daemon.kill()
+    shutil.copy(tmp_path / "copy.db", daemon.data_dir / "suavity.db")
+    assert "into an empty folder" in refusal(daemon.data_dir)
+
+
+def test_an_interrupted_backup_leaves_no_file(daemon, spawn, tmp_path):
+    daemon.process.send_signal(signal.SIGSTOP)
+    backup = spawn("suavity", "backup", tmp_path / "copy.db", "--server", daemon.address)
+    backup.wait_until(lambda: contents(tmp_path), "the partial file")
+    assert backup.stop() == -signal.SIGTERM and not contents(tmp_path)
 
 
 def test_a_failed_backup_leaves_the_last_one(daemon, tmp_path):
