@@ -110,9 +110,9 @@ class Api {
   template <typename Request, typename Serve>
   static Unary typed(Serve serve) {
     return [serve = std::move(serve)](const Caller& caller, const std::string& bytes) {
-      const auto response = serve(caller, parse_request<Request>(bytes));
+      auto response = serve(caller, parse_request<Request>(bytes));
       // A method may serialise its response itself.
-      if constexpr (std::is_same_v<decltype(response), const std::string>) {
+      if constexpr (std::is_same_v<decltype(response), std::string>) {
         return response;
       } else {
         return response.SerializeAsString();

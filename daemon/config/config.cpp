@@ -150,8 +150,7 @@ Address Address::parse(std::string_view text) {
   if (bracketed) host = host.substr(1, host.size() - 2);
   const std::string_view digits = colon == std::string_view::npos ? "" : text.substr(colon + 1);
   int port = -1;
-  const char* const last = digits.data() + digits.size();
-  const bool whole = std::from_chars(digits.data(), last, port).ptr == last;
+  const bool whole = std::from_chars(digits.begin(), digits.end(), port).ptr == digits.end();
   const auto allowed = [&](unsigned char c) {
     return std::isalnum(c) || c == '.' || c == '-' || (bracketed && (c == ':' || c == '%'));
   };

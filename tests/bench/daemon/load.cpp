@@ -175,6 +175,7 @@ Seconds median_of_21(const std::function<void(grpc::ClientContext&, int)>& call)
 
 void publish(const std::string& address, const Backlog& backlog) {
   std::vector<std::future<void>> shares;
+  shares.reserve(kConnections);
   for (int share = 0; share < std::min(kConnections, backlog.sources); ++share) {
     shares.push_back(std::async(std::launch::async, publish_share, address, backlog, share));
   }
