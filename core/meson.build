@@ -30,6 +30,7 @@ core_library = shared_library(
     'suavity/picking/chord_spectrum.cpp',
     'suavity/picking/notes.cpp',
     'suavity/picking/pulses.cpp',
+    'suavity/picking/surges.cpp',
     'suavity/picking/swells.cpp',
     'suavity/picking/transcriber.cpp',
     'suavity/scale/easiness.cpp',

@@ -208,6 +208,28 @@ TEST(Analyser, LeavesOutARareDamagedCycle) {
   EXPECT_THAT(count - analyse(sound).summary.window.value().count, AllOf(Ge(1), Le(2)));
 }
 
+TEST(Analyser, ARiseInTwoStepsIsTwoPulses) {
+  Sound sound = white_noise(12, 1);
+  for (std::size_t i = 0; i < sound.size(); ++i) {
+    const std::size_t quarter = i % 14400 / 3600;
+    sound[i] *= std::array{2.0F, 4.0F, 1.0F, 1.0F}[quarter];
+  }
+  const Reading reading = analyse(sound).readings.back();
+  EXPECT_EQ(reading.detail.value().cycle.chords.size(), 2);
+  EXPECT_NEAR(reading.window->suavity.rhythmic, 0.5, 0.03);
+}
+
+TEST(Analyser, ANewNoteShowsWithinAWindowHoweverLongTheMachineHasRun) {
+  Knocker knocker{0.05, {400, {{0, {400, 800}}}}, {1}};
+  const Sound before = play(knocker, 20);
+  knocker.cycle.chords[0].notes_hz.push_back(1698);
+  const auto readings = analyse(with_noise(joined(before, play(knocker, 3)), 15)).readings;
+  EXPECT_NEAR(readings.back().window.value().suavity.tonal,
+              tonal_suavity(knocker.cycle, Scale::manet()), 0.01);
+  EXPECT_GT(readings[19].window.value().suavity.tonal,
+            readings.back().window->suavity.tonal + 0.05);
+}
+
 TEST(Analyser, AChordOfNoiseFallsBackToItsLiteralNotes) {
   Sound bursts = white_noise(6, 1);
   for (std::size_t i = 0; i < bursts.size(); ++i)

@@ -110,6 +110,32 @@ Sound play(const Knocker& knocker, double seconds, std::uint64_t seed) {
   return normalised(sound);
 }
 
+Sound breather(std::uint64_t seed, double period_seconds, double seconds) {
+  std::mt19937_64 random(seed);
+  const auto between = [&](double low, double high) {
+    return low + (high - low) * static_cast<double>(random() % 1000) / 1000;
+  };
+  const std::array starts{0.0, between(0.15, 0.35), between(0.5, 0.8)};
+  Sound sound = white_noise(seconds, seed, 0.01);
+  for (int resonance = 0; resonance < 6; ++resonance) {
+    const double turn = kTurn * 200 * std::exp2(0.8 * (resonance + between(0, 0.6))) / kRateHz;
+    const std::complex<double> step = std::polar(1 - turn / between(15, 60), turn);
+    const double swell = between(1.5, 4);
+    const Sound noise =
+        white_noise(seconds, 10 * seed + resonance + 100, 0.1 * std::sqrt(1 - std::abs(step)));
+    std::complex<double> state;
+    for (std::size_t i = 0; i < sound.size(); ++i) {
+      const double turns =
+          static_cast<double>(i) / kRateHz / period_seconds - starts[resonance % 3];
+      const double since = turns - std::floor(turns);
+      state = state * step +
+              noise[i] * (1 + swell * std::clamp(std::min(25 * since, 1 - 2 * since), 0.0, 1.0));
+      sound[i] += static_cast<float>(state.imag());
+    }
+  }
+  return normalised(sound);
+}
+
 Sound tone(const std::function<double(double)>& frequency_hz, const std::vector<double>& harmonics,
            double seconds) {
   Sound sound(samples(seconds));

@@ -37,6 +37,9 @@ Knocker random_knocker(std::uint64_t seed, double period_seconds, int events);
 
 /// At -26 dBFS.
 Sound play(const Knocker& knocker, double seconds, std::uint64_t seed = 1);
+/// A machine with no clean knock or note: noise through a few resonances, each of which swells at
+/// one of three places in the cycle.
+Sound breather(std::uint64_t seed, double period_seconds, double seconds);
 /// Harmonics of a frequency that may change, at -26 dBFS.
 Sound tone(const std::function<double(double)>& frequency_hz, const std::vector<double>& harmonics,
            double seconds);

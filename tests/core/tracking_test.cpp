@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <random>
 
 #include "tests/core/test_machines.h"
 
@@ -45,6 +46,21 @@ TEST(Tracking, MeasuresJitterAndHoldsItsMultiple) {
   const Analysis analysis = analyse(with_noise(play(engine, 40), 10));
   expect_running(analysis, 1, 0.109, 0.02);
   EXPECT_NEAR(analysis.summary.window->period_stddev_seconds / 0.109, 0.02, 0.005);
+}
+
+TEST(Tracking, MisfiresAtRandomAreNoLongerCycle) {
+  constexpr std::size_t kCycle = kRateHz / 10;
+  for (const double snr_db : {10.0, 60.0}) {
+    for (int seed = 0; seed < 4; ++seed) {
+      SCOPED_TRACE(testing::Message() << snr_db << " dB, seed " << seed);
+      Sound sound = play(piston(0.1), 20);
+      std::mt19937 random(seed);
+      for (std::size_t start = 0; start < sound.size(); start += kCycle) {
+        if (random() % 8 == 0) std::fill_n(&sound[start + kCycle / 4], kCycle / 4, 0.0F);
+      }
+      expect_running(analyse(with_noise(sound, snr_db)), 7, 0.1);
+    }
+  }
 }
 
 TEST(Tracking, SurvivesASplice) {

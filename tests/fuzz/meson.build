@@ -4,6 +4,7 @@ fuzzers = {
   'daemon_formats': [daemon_dep],
   'daemon_publish': [daemon_dep],
   'microphone': [cli_dep],
+  'scala': [core_dep],
   'spool': [publisher_dep],
   'http_body': [daemon_dep],
   'times': [proto_dep],

@@ -82,6 +82,7 @@ void Listener::hear(const Intake::Block& block) {
 void Listener::finish(std::span<const float> last_block) {
   sound_.append(last_block.first(kBlock));
   if (sound_until_ > sound_since_) find_cycles(true);
+  rescore_short_lock();
   finished_ = true;
 }
 
@@ -106,12 +107,31 @@ void Listener::find_cycles(bool ending) {
     centre_ = Vote(settings_.window_cycles / 2.0);
     overview_.start_lock(*finder_.period());
     transcriber_.start(found.cycles);
+    first_cycles_.clear();
+    cycles_reported_ = 0;
   }
   for (const CycleSpan& span : found.cycles) {
     overview_.cover(span);
-    const double earliest = static_cast<double>(sound_.samples().begin()) - 0.1 * span.length;
-    if (span.start < earliest || damage_.spoils(span.start, span.end())) continue;
+    if (!transcriber_.can_read(span) || damage_.spoils(span.start, span.end())) continue;
+    if (!first_cycles_.full()) first_cycles_.push_back(span);
     score_cycles(span);
+  }
+}
+
+/// The first cycles of a lock were judged by those before them alone. In a short recording they
+/// are all there is, so each is judged again by them all.
+void Listener::rescore_short_lock() {
+  if (first_cycles_.empty() || first_cycles_.full() || first_cycles_.front().frame_age >= 0 ||
+      !transcriber_.can_read(first_cycles_.front())) {
+    return;
+  }
+  window_.clear();
+  centre_ = Vote(settings_.window_cycles / 2.0);
+  overview_.rewind_lock();
+  transcriber_.start(first_cycles_);
+  for (std::size_t i = 0; i < first_cycles_.size(); ++i) {
+    score_cycles(first_cycles_[i]);
+    if (i < cycles_reported_) window_.mark_reading();
   }
 }
 
@@ -183,6 +203,7 @@ void Listener::describe_interval(Reading& reading) {
     }
   }
   window_.mark_reading();
+  cycles_reported_ = first_cycles_.size();
 }
 
 void Listener::describe_whole(Reading& reading) const {

@@ -35,6 +35,7 @@ class Listener {
  private:
   void forget(double until);
   void find_cycles(bool ending);
+  void rescore_short_lock();
   void score_cycles(const CycleSpan& run);
   std::optional<double> tonal_centre_hz();
   void describe_cycles(const CycleSums& sums, const Vote& centre, const Transcription& example,
@@ -56,6 +57,9 @@ class Listener {
   Tally unheard_;
   const Transcription* latest_ = nullptr;
   CycleSpan latest_span_;
+  /// The lock's first scored cycles, and how many of them came before the last reading.
+  BoundedVector<CycleSpan, 32> first_cycles_;
+  std::size_t cycles_reported_ = 0;
   /// The most prominent tone, and when it was last looked for.
   std::optional<double> prominent_hz_;
   double prominent_at_ = 0;

@@ -24,6 +24,7 @@ void Overview::start_lock(double period) {
   }
   run->latest_length = period;
   current_ = run - runs_.begin();
+  before_lock_ = *run;
 }
 
 void Overview::cover(const CycleSpan& span) {

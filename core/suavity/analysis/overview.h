@@ -27,6 +27,8 @@ class Overview {
 
   /// Says that the following cycles are of a new lock, on this period.
   void start_lock(double period);
+  /// Takes out the cycles that were added since, so that they can be added again.
+  void rewind_lock() { runs_[current_] = before_lock_; }
   /// Notes a cycle that was found, whether or not it can be scored.
   void cover(const CycleSpan& span);
   void add(const CycleSpan& span, const Transcription& transcription, const CycleRecord& record);
@@ -41,6 +43,7 @@ class Overview {
 
   std::vector<Run> runs_;
   std::size_t current_ = 0;
+  Run before_lock_;
   double covered_ = 0;
   double covered_until_ = 0;
 };

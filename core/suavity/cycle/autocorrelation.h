@@ -15,7 +15,7 @@ namespace suavity {
 /// How the latest stretch of the band envelopes resembles itself at each lag. Lags are in frames.
 class Autocorrelation {
  public:
-  static constexpr std::size_t kMostLags = 144;
+  static constexpr std::size_t kMostLags = 288;
 
   explicit Autocorrelation(std::size_t most_frames);
 

@@ -15,6 +15,12 @@ constexpr double kDepthBesideLinesDb = 2;
 /// With this much doubt a lock no longer stands in the way of a search.
 constexpr double kTrouble = 0.4;
 
+/// How much the parts of a cycle differ: enough not to be cycles themselves, to displace a lock on
+/// one of them, and to overrule a search that finds one.
+constexpr EnvelopeFollower::Margin kBarely{0.02, 1.5};
+constexpr EnvelopeFollower::Margin kClearly{0.03, 3};
+constexpr EnvelopeFollower::Margin kPlainly{0.07, 3};
+
 bool about_equal(double a, double b, double tolerance) { return std::abs(a / b - 1) < tolerance; }
 
 }  // namespace
@@ -64,9 +70,12 @@ std::optional<double> CycleFinder::period() const {
 }
 
 /// Sound from both sides of a change of speed would suggest a multiple of both periods. A brief
-/// lock, though, may have been a part of one slow cycle.
+/// lock, though, or one that is troubled again and again, may be on a part of one slow cycle.
 void CycleFinder::close_the_past() {
-  if (sure_until_ - locked_at_ > range_.longest / 2) begin_ = std::max(begin_, sure_until_);
+  const bool brief = sure_until_ - locked_at_ <= range_.longest / 2;
+  const bool again = troubled_at_ > locked_at_ && sure_until_ - troubled_at_ <= range_.longest;
+  if (!brief && !again) begin_ = std::max(begin_, sure_until_);
+  troubled_at_ = sound_.now();
 }
 
 void CycleFinder::release() {
@@ -89,9 +98,25 @@ double CycleFinder::search_pause() const {
   return std::clamp((sound_.now() - locked_at_) / 6, kShortestPause, kLongestPause);
 }
 
+/// A few misfires at equal distances can pass for a longer cycle, until more of it has been heard.
+void CycleFinder::split_false_multiple(Repetition& repetition) const {
+  const auto* held = std::get_if<EnvelopeFollower>(&lock_);
+  if (held == nullptr || sound_.now() - locked_at_ < 8 * held->period() ||
+      repetition.period < 0.9 * held->period())
+    return;
+  for (const int parts : {2, 3, 5}) {
+    const double period = held->period() / parts;
+    if (range_.contains(period) && !held->differs_after(period, kBarely)) {
+      repetition.period = period;
+      return;
+    }
+  }
+}
+
 std::optional<CycleFinder::Candidate> CycleFinder::search(bool ending) {
-  const std::optional<Repetition> repetition =
+  std::optional<Repetition> repetition =
       envelope_search_.find({begin_, ending, period().value_or(0), sound_.now() - locked_at_});
+  if (repetition) split_false_multiple(*repetition);
   std::optional<Candidate> knocks;
   if (repetition) knocks = Candidate{repetition->period, *repetition};
   const bool deep = repetition && repetition->depth_db > kDepthBesideLinesDb;
@@ -136,7 +161,7 @@ bool CycleFinder::displaces_lock(const Candidate& candidate) {
   // Many cycles together tell a revolution from its firing interval better than a search can.
   const bool is_fraction = envelope != nullptr && !shaft && candidate.period < period &&
                            follower_->doubt() <= kTrouble &&
-                           envelope->likeness_after(candidate.period) < 0.93;
+                           envelope->differs_after(candidate.period, kPlainly);
   if (same_tone || is_fraction || about_equal(candidate.period, period, shaft ? 0.012 : lag)) {
     rival_period_ = 0;
     return false;
@@ -163,7 +188,14 @@ bool CycleFinder::lock_on(const Candidate& candidate, bool ending) {
   };
   if (const auto* repetition = std::get_if<Repetition>(&candidate.sign)) {
     EnvelopeFollower trial(sound_.envelopes());
-    return trial.start(*repetition, ending, cycles_) && adopt(trial);
+    if (!trial.start(*repetition, ending, cycles_)) return false;
+    const auto* held = std::get_if<EnvelopeFollower>(&lock_);
+    const bool multiple = held != nullptr && held->doubt() <= kTrouble &&
+                          trial.period() > 1.5 * held->period() &&
+                          trial.period() < 8.5 * held->period();
+    if (!multiple || trial.differs_after(held->period(), kClearly)) return adopt(trial);
+    cycles_.resize(old_cycles);
+    return false;
   }
   if (sound_.spectra().count() < SteadyFollower::kFrames) return false;
   if (const auto* series = std::get_if<HarmonicSeries>(&candidate.sign)) {

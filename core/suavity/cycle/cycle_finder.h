@@ -45,6 +45,7 @@ class CycleFinder {
     std::variant<Repetition, HarmonicSeries, Shaft> sign;
   };
 
+  void split_false_multiple(Repetition& repetition) const;
   std::optional<Candidate> search(bool ending);
   std::optional<Candidate> from_series(const HarmonicSeries& series) const;
   bool displaces_lock(const Candidate& candidate);
@@ -65,6 +66,7 @@ class CycleFinder {
   double begin_ = 0;
   /// The end of the sound that the lock had no doubt about.
   double sure_until_ = 0;
+  double troubled_at_ = 0;
   double last_search_ = 0;
   double locked_at_ = 0;
   /// The period of the last tone that was followed, for taking up the same multiple again.

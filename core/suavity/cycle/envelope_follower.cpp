@@ -119,12 +119,17 @@ double EnvelopeFollower::doubt() const {
   return misses_ / patience;
 }
 
-double EnvelopeFollower::likeness_after(double samples) const {
-  const double shift = std::fmod(samples / period_, 1.0) * kBins;
+bool EnvelopeFollower::differs_after(double samples, Margin margin) const {
+  const auto shift = static_cast<int>(std::lround(std::fmod(samples / period_, 1.0) * kBins));
   std::array<Lanes, 3> sums;
-  const int nearest = static_cast<int>(std::lround(shift));
-  kernels::lagged_products(mean_, &weighted_[std::clamp(nearest - 1, 0, kBins - 3)], sums);
-  return std::max({sum(sums[0]), sum(sums[1]), sum(sums[2])}) / (mean_energy_ + 1e-12F);
+  kernels::lagged_products(mean_, &weighted_[std::clamp(shift - 1, 0, kBins - 3)], sums);
+  const float rising = sum(sums[2] - sums[0]);
+  const double likeness =
+      sum(sums[1]) + rising / 4 * vertex(sum(sums[0]), sum(sums[1]), sum(sums[2]));
+  // Noise and misfires at random leave their traces in the mean too.
+  const double chance = sum(weights_ * residual_) * kBins /
+                        static_cast<float>(std::clamp(hits_, 1, 2 * kCyclesRemembered));
+  return mean_energy_ - likeness > margin.share * mean_energy_ + margin.chances * chance;
 }
 
 /// One period around `mark` as a circle that starts at the mark: log power less its mean. At

@@ -23,8 +23,13 @@ class EnvelopeFollower final : public Follower {
   double period() const override { return period_; }
   double doubt() const override;
 
-  /// The correlation of the mean cycle with itself so much later.
-  double likeness_after(double samples) const;
+  /// A share of the mean cycle's variance, and a multiple of what chance would give.
+  struct Margin {
+    double share;
+    double chances;
+  };
+  /// Whether the mean cycle differs by that much from itself so many samples later.
+  bool differs_after(double samples, Margin margin) const;
 
  private:
   static constexpr int kBins = 64;

@@ -28,7 +28,7 @@ constexpr float kHint = 6.5F;
 
 bool convinces(float evidence, const Autocorrelation::Quality& quality, bool is_brief) {
   if (quality.depth_db < 0.3F || quality.persistence < 0.55F) return false;
-  if (is_brief) return quality.correlation > 0.7F && quality.depth_db > 3;
+  if (is_brief) return quality.correlation > 0.8F && quality.depth_db > 3;
   return evidence > kProof ||
          (quality.breadth > 0.5F && (quality.wander < 0.4F || quality.correlation > 0.8F));
 }
@@ -97,36 +97,42 @@ std::optional<Repetition> EnvelopeSearch::search_level(std::size_t level, const 
   if (std::ranges::any_of(peaks, [&](const Peak& peak) {
         return peak.lag < kLongestFraction * best->lag && peak.evidence > 0.15F * best->evidence;
       })) {
-    reduce(repetition, level, query);
+    const bool narrowly = reduce(repetition, level, std::min<std::size_t>(level, 1), query);
+    if (narrowly && level >= 2) reduce(repetition, level, 2, query);
   }
   // A fraction that belongs to a finer level has had its own, better chance there.
   if (repetition.period < shortest_lag * frame) return std::nullopt;
   return repetition;
 }
 
-/// Shortens the period to its smallest fraction that repeats about as well. It takes a closer
-/// look to tell: at the level of the search, sharp knocks fall between the frames.
-void EnvelopeSearch::reduce(Repetition& repetition, std::size_t level, const Query& query) {
-  const std::size_t finer = level - std::min<std::size_t>(level, 1);
-  const double frame = Envelopes::frame_length(finer);
-  const History<Lanes>& history = envelopes_.level(finer);
-  const auto first = static_cast<std::int64_t>(std::ceil(repetition.since / frame));
-  const auto frames = static_cast<std::size_t>(std::min<std::int64_t>(history.end() - first, 1000));
-  const std::size_t longest_lag = kLongestLag << (level - finer);
-  const auto start = history.end() - static_cast<std::int64_t>(frames);
-  if (!autocorrelation_.compute(history, {start, frames, longest_lag + 8, true})) return;
+/// Shortens the period to its smallest fraction that repeats about as well, as seen `closer`
+/// levels below that of the search, where sharp knocks fall less between the frames. Returns true
+/// if it was left as it is by a narrow margin.
+bool EnvelopeSearch::reduce(Repetition& repetition, std::size_t level, std::size_t closer,
+                            const Query& query) {
+  const double frame = Envelopes::frame_length(level - closer);
+  const History<Lanes>& history = envelopes_.level(level - closer);
+  const auto available =
+      history.end() - static_cast<std::int64_t>(std::ceil(repetition.since / frame));
+  const auto frames = std::min<std::int64_t>(available, 1000);
+  const std::size_t longest_lag = kLongestLag << closer;
+  if (!autocorrelation_.compute(history, {history.end() - frames, static_cast<std::size_t>(frames),
+                                          longest_lag + longest_lag / 16, true})) {
+    return false;
+  }
 
   const double lag = repetition.period / frame;
-  const auto peaks = autocorrelation_.peaks(std::min(1.04 * lag + 1, longest_lag + 10.0));
+  const auto peaks = autocorrelation_.peaks(std::min(1.04 * lag + 1, 1.06 * longest_lag + 3));
   float whole = 0;
   for (const Peak& peak : peaks) {
     if (peak.lag > 0.96 * lag - 1) whole = std::max(whole, peak.evidence);
   }
-  if (whole == 0) return;
-  // In a noisy sound, chance alone sets two lags further apart.
+  if (whole == 0) return false;
+  // In a noisy sound, or over few cycles, chance alone sets two lags further apart.
   const double overlap = static_cast<double>(autocorrelation_.frames()) - lag;
   const double chance = 2.5 * std::sqrt(whole / overlap);
-  const double least_share = std::clamp(repetition.correlation - 0.12, 0.5, 0.8);
+  const double least_share = std::clamp(repetition.correlation - 0.12, 0.5, 0.8) *
+                             std::min(0.19 + 0.16 * static_cast<double>(available) / lag, 1.0);
   const double enough = std::clamp(whole - chance, least_share * whole, 0.82 * whole);
   // A close call goes to the period that is held, so that the lock does not flip.
   const auto is_held = [&](double period) {
@@ -134,15 +140,18 @@ void EnvelopeSearch::reduce(Repetition& repetition, std::size_t level, const Que
            std::abs(period - query.held_period) < 0.1 * period;
   };
   const double against_whole = is_held(repetition.period) ? 1.12 : 1;
+  bool narrowly = false;
   for (const Peak& peak : peaks) {
     if (peak.lag > kLongestFraction * lag) break;
+    narrowly = narrowly || (peak.evidence > 0.7 * enough && range_.contains(peak.lag * frame));
     if (peak.evidence < enough * (is_held(peak.lag * frame) ? 0.8 : against_whole)) continue;
     if (range_.contains(peak.lag * frame)) {
       repetition.period = peak.lag * frame;
-      return;
+      return false;
     }
     repetition.is_multiple = true;
   }
+  return narrowly;
 }
 
 }  // namespace suavity

@@ -42,7 +42,7 @@ class EnvelopeSearch {
 
  private:
   std::optional<Repetition> search_level(std::size_t level, const Query& query);
-  void reduce(Repetition& repetition, std::size_t level, const Query& query);
+  bool reduce(Repetition& repetition, std::size_t level, std::size_t closer, const Query& query);
 
   PeriodRange range_;
   const Envelopes& envelopes_;

@@ -71,6 +71,7 @@ void NotePicker::learn(const ChordSpectrum& spectrum) {
   oversampling_ = spectrum.oversampling;
   count_ = std::min(count_ + 1, memory_);
   --until_pick_;
+  settling_.count();
 
   // As shares, so that one loud cycle weighs no more than the others.
   std::array<float, kMostCells> own;
@@ -84,25 +85,38 @@ void NotePicker::learn(const ChordSpectrum& spectrum) {
     // A note must recur to rise, so a dropped tool leaves none. A line may move on from next door.
     const float limit = kSteepestGrowth * total;
     for (cell = 1; cell + 1 < cells_; ++cell) {
-      own[cell] =
-          std::min(own[cell], limit * (mean_[cell - 1] + mean_[cell] + mean_[cell + 1] + 1e-10F));
+      own[cell] = std::min(
+          own[cell], limit * (recent_[cell - 1] + recent_[cell] + recent_[cell + 1] + 1e-10F));
     }
   }
-  kernels::blend({mean_.data(), cells_}, 1 - gain, own.data(), gain / total);
+  kernels::blend({recent_.data(), cells_}, 1 - gain, own.data(), gain / total);
 }
 
-/// Whether the spectrum falls by `depth` on both sides before it rises above the cell.
-bool NotePicker::is_distinct(std::size_t cell, float depth) const {
+/// The ratio, up to `enough`, by which the spectrum falls on both sides before it rises above the
+/// cell.
+float NotePicker::depth_around(std::size_t cell, float enough) const {
+  float saddle = mean_[cell] / enough;
   for (const int step : {-1, 1}) {
-    for (std::size_t at = cell + step;; at += step) {
-      if (at >= cells_ || mean_[at] > mean_[cell]) return false;
-      if (mean_[at] * depth < mean_[cell]) break;
+    float lowest = mean_[cell];
+    for (std::size_t at = cell + step; at < cells_ && mean_[at] <= mean_[cell] && lowest > saddle;
+         at += step) {
+      lowest = std::min(lowest, mean_[at]);
     }
+    saddle = std::max(saddle, lowest);
   }
-  return true;
+  return mean_[cell] / saddle;
+}
+
+void NotePicker::settle() {
+  const float gain = settling_.take_gain(memory_);
+  const float leeway = Settling::leeway(1, memory_);
+  for (std::size_t cell = 0; cell < kMostCells; ++cell) {
+    mean_[cell] = Settling::follow(mean_[cell], recent_[cell], gain, leeway);
+  }
 }
 
 void NotePicker::pick() {
+  settle();
   const std::vector<std::uint16_t>& starts = cell_starts();
   const auto width = [&](std::size_t cell) { return starts[cell + 1] - starts[cell]; };
   const double lowest_bin = std::max(
@@ -130,18 +144,21 @@ void NotePicker::pick() {
                                         std::min(cell + kSurroundings + 1, cells_) - first);
     const std::size_t rank = around.size() / 3;
     const std::size_t high = kernels::moments(around, 0, power / height).at_threshold;
-    if (around.size() - high <= rank || !is_distinct(cell, std::max(1.6F, std::sqrt(chance))))
-      continue;
+    if (around.size() - high <= rank) continue;
+    const float least_depth = std::max(1.6F, std::sqrt(chance));
+    const float depth = depth_around(cell, 2 * least_depth);
+    if (depth <= least_depth) continue;
     std::array<float, 2 * kSurroundings + 1> sorted;
     std::ranges::copy(around, sorted.begin());
     std::nth_element(sorted.begin(), sorted.begin() + rank, sorted.begin() + around.size());
     const float floor = sorted[rank] + 1e-30F;
     const float share =
-        std::min(std::log(power / floor / kLeastHeight) / std::log(sure_height_ / kLeastHeight),
-                 std::log10(strength / kRange));
+        std::min({std::log(power / floor / kLeastHeight) / std::log(sure_height_ / kLeastHeight),
+                  std::log2(depth / least_depth), std::log10(strength / kRange)});
     peaks_.push_back({static_cast<std::uint16_t>(cell), floor, share});
   }
-  if (!peaks_.empty()) std::ranges::max_element(peaks_, {}, &Peak::share)->share = 1;
+  // Even a doubtful note says more than the literal ones that would stand in for it.
+  if (!peaks_.empty()) std::ranges::max_element(peaks_, {}, &Peak::share)->share *= 2;
   until_pick_ = std::clamp(count_ / 3, 1, 16);
 }
 
@@ -159,23 +176,12 @@ void NotePicker::listen(const ChordSpectrum& spectrum) {
   }
 }
 
-Frequencies NotePicker::next_notes() {
-  // Multiples of unrelated irrationals visit every mix of notes in its due proportion, and do
-  // so sooner than random numbers would.
-  static const auto strides = [] {
-    std::array<double, kMostPeaks> roots{2,  3,  5,  7,  11, 13, 17, 19, 23, 29,
-                                         31, 37, 41, 43, 47, 53, 59, 61, 67, 71};
-    for (double& root : roots) root = std::sqrt(root);
-    return roots;
-  }();
-  ++turn_;
+Frequencies NotePicker::notes(double bar) const {
   Frequencies notes;
-  for (std::size_t i = 0; i < peaks_.size() && !notes.full(); ++i) {
-    const Peak& peak = peaks_[i];
-    const double place = turn_ * strides[i];
-    const bool its_turn =
-        place - static_cast<double>(static_cast<std::int64_t>(place)) < peak.share;
-    if (its_turn && peak.own_hz > (notes.empty() ? 0 : notes.back())) notes.push_back(peak.own_hz);
+  for (const Peak& peak : peaks_) {
+    if (peak.share > bar && peak.own_hz > (notes.empty() ? 0 : notes.back()))
+      notes.push_back(peak.own_hz);
+    if (notes.full()) break;
   }
   return notes;
 }

@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "suavity/picking/chord_spectrum.h"
+#include "suavity/picking/settling.h"
 #include "suavity/score/cycle.h"
 
 namespace suavity {
@@ -31,8 +32,8 @@ class NotePicker {
   void learn(const ChordSpectrum& spectrum);
   /// Finds the recurring notes in one spectrum.
   void listen(const ChordSpectrum& spectrum);
-  /// Those that count in the next cycle with that spectrum: none if the chord has none.
-  Frequencies next_notes();
+  /// Those of them whose share is above `bar`, if any.
+  Frequencies notes(double bar) const;
 
  private:
   static constexpr std::size_t kMostCells = 288;
@@ -48,19 +49,21 @@ class NotePicker {
     double own_hz = 0;
   };
 
+  void settle();
   void pick();
-  bool is_distinct(std::size_t cell, float depth) const;
+  float depth_around(std::size_t cell, float enough) const;
 
   int memory_;
   float sure_height_;
-  std::uint32_t turn_ = 0;
   int count_ = 0;
   int until_pick_ = 0;
   std::size_t fft_size_ = 0;
   std::size_t cells_ = 0;
   double oversampling_ = 1;
-  /// Power a bin, as a share of the chord's.
+  /// Power a bin, as a share of the chord's: of late, and settled.
+  std::array<float, kMostCells> recent_{};
   std::array<float, kMostCells> mean_{};
+  Settling settling_;
   BoundedVector<Peak, kMostPeaks> peaks_;
 };
 

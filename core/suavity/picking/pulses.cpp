@@ -15,6 +15,12 @@ constexpr float kLeastRise = 1.6F;
 constexpr float kLeastRiseInBand = 2.5F;
 /// A rise is the difference of two extremes among many, so noise makes large ones.
 constexpr float kStandardErrors = 6;
+/// A rise starts to count at this power of the least, and counts in every cycle from the other.
+constexpr float kDoubtfulRise = 0.8F;
+constexpr float kSureRise = 1.6F;
+/// The same for a surge's height: 0.7 and 2.2 dB.
+constexpr float kDoubtfulSurge = 0.17F;
+constexpr float kSureSurge = 0.5F;
 /// Keeps ripples in a silent stretch from counting as rises.
 constexpr float kFloor = 0.03F;
 /// Swells that follow each other faster than this are heard as roughness: they are the beating
@@ -23,6 +29,12 @@ double beat_span(double period) { return samples_in(0.03) / period * kCycleBins;
 
 /// Rises closer than this are one event, as they are to the paper's sixteen ranges.
 constexpr double kClosest = 0.8 * kCycleBins / kCycleRanges;
+
+double share_between(double value, double none, double all) {
+  return std::clamp((value - none) / (all - none), 0.0, 1.0);
+}
+
+constexpr double kMixBlur = 3;
 
 Envelope smoothed(const Envelope& power) {
   std::array<float, kCycleBins + 4> ring;
@@ -51,18 +63,19 @@ void PulsePicker::look_at(const BandEnvelopes& power) {
 void PulsePicker::learn() {
   count_ = std::min(count_ + 1, memory_);
   const float gain = 1.0F / static_cast<float>(count_);
+  settling_.count();
   Lanes squares{};
   Lanes relative_squares{};
   Envelope mixed;
   for (int bin = 0; bin < kCycleBins; ++bin) {
-    const Lanes difference = own_[bin] - mean_[bin];
+    const Lanes difference = own_[bin] - recent_[bin];
     const Lanes level =
-        each_lane([&](std::size_t b) { return mean_[bin][b] + difference[b] / 2 + kFloor; });
+        each_lane([&](std::size_t b) { return recent_[bin][b] + difference[b] / 2 + kFloor; });
     const Lanes relative = each_lane([&](std::size_t b) { return difference[b] / level[b]; });
     mixed[bin] = sum(difference * weights_) / sum(level * weights_);
     squares = squares + difference * difference;
     relative_squares = relative_squares + relative * relative;
-    mean_[bin] = mean_[bin] + difference * gain;
+    recent_[bin] = recent_[bin] + difference * gain;
   }
   if (count_ == 1) return;
   const float spread_gain = 1.0F / static_cast<float>(count_ - 1);
@@ -98,53 +111,96 @@ void PulsePicker::gather(std::size_t band, double period, Candidates& out) const
                          static_cast<float>(std::max(count_ - 1, 1));
   const float threshold = std::max(mix ? kLeastRise : kLeastRiseInBand,
                                    std::exp(kStandardErrors * std::sqrt(variance)));
-  // A pulse on the margin must not come and go, since the score jumps with it.
-  const float holding = std::pow(threshold, 0.55F);
   const double delay =
       (mix ? sum(band_delays() * weights_) : band_delays()[band]) / period * kCycleBins;
   if (!mix && delay > 0.6 * kClosest) return;
-  const double blur = std::max(mix ? 3.0 : 1.0, Envelopes::frame_length(0) / period * kCycleBins);
+  const double blur =
+      std::max(mix ? kMixBlur : 1.0, Envelopes::frame_length(0) / period * kCycleBins);
 
   const Envelope power = envelope(mean_, band);
-  const Swells found = events(power, {holding, blur, beat_span(period)});
+  const Swells found = events(power, {std::pow(threshold, kDoubtfulRise), blur, beat_span(period)});
   for (const Swell& swell : std::span(found).first(std::min(found.size(), kCycleRanges))) {
-    const Pulse pulse{swell, band, delay, blur, own_foot(power, swell, blur)};
-    const bool held = std::ranges::any_of(
-        last_picked_, [&](double place) { return bins_apart(place, pulse.place()) < kClosest; });
-    // A cycle starts somewhere, however flat it is.
-    if (swell.rise < (held ? holding : threshold) && !(mix && out.empty())) continue;
+    // What rises by degrees is left to the surges.
+    const float rise = std::min(swell.rise, sudden_rise(power, swell, blur + delay));
+    const double share =
+        share_between(std::log(rise) / std::log(threshold), kDoubtfulRise, kSureRise);
+    if (share <= 0) continue;
+    const Pulse pulse{swell, band, delay, blur, own_foot(power, swell, blur), share};
     const double clarity = std::min(std::log(swell.rise), 2.5F) / std::log(threshold);
     out.push_back(
         {pulse, static_cast<float>(clarity / (swell.peak - swell.foot + 2 * delay + blur))});
   }
 }
 
+void PulsePicker::settle() {
+  const float gain = settling_.take_gain(memory_);
+  const Lanes leeway = each_lane(
+      [&](std::size_t band) { return Settling::leeway(relative_variance_[band], memory_); });
+  for (int bin = 0; bin < kCycleBins; ++bin) {
+    mean_[bin] = each_lane([&](std::size_t band) {
+      return Settling::follow(mean_[bin][band], recent_[bin][band], gain, leeway[band]);
+    });
+  }
+}
+
 Pulses PulsePicker::pick(double period) {
+  settle();
   weigh();
   Candidates candidates;
   for (std::size_t band = 0; band <= Pulse::kMix; ++band) gather(band, period, candidates);
   std::ranges::sort(candidates, std::greater{}, &Candidate::sharpness);
 
-  // An event shows in several bands, at times that differ by up to their filters' delays. A slow
-  // swell is also explained by any pulse during its rise.
+  // An event shows in several bands, at times that differ by up to their filters' delays.
   Pulses pulses;
   for (const Candidate& candidate : candidates) {
     const Pulse& pulse = candidate.pulse;
     const double beats = pulse.swell.is_knock ? 0 : std::min(2 * kClosest, beat_span(period));
-    const double before = std::max({kClosest, 2 * pulse.delay + pulse.blur, beats});
-    const double after = std::max(kClosest, pulse.swell.peak - pulse.swell.foot + pulse.delay);
-    if (!pulses.full() && std::ranges::none_of(pulses, [&](const Pulse& other) {
-          return bins_until(pulse.place() - before, other.place()) < before + after;
-        })) {
+    const double after = std::max(kClosest, 2 * pulse.delay + pulse.blur);
+    const double before = std::max(after, beats);
+    Pulse* same = std::ranges::find_if(pulses, [&](const Pulse& other) {
+      return bins_until(pulse.place() - before, other.place()) < before + after;
+    });
+    if (same != pulses.end()) {
+      same->share = std::max(same->share, pulse.share);
+    } else if (!pulses.full()) {
       pulses.push_back(pulse);
     }
   }
+  add_surges(period, pulses);
   std::ranges::partial_sort(pulses, pulses.end(), {}, &Pulse::place);
 
-  last_picked_.clear();
-  for (const Pulse& pulse : pulses) last_picked_.push_back(pulse.place());
   put_strongest_first(pulses);
   return pulses;
+}
+
+void PulsePicker::add_surges(double period, Pulses& pulses) const {
+  const Lanes allowance = each_lane([&](std::size_t band) {
+    const bool sluggish = band_delays()[band] / period * kCycleBins > 0.6 * kClosest;
+    return sluggish ? 1e9F
+                    : 0.5F * std::sqrt(relative_variance_[band] / static_cast<float>(count_));
+  });
+  const Envelope mix = envelope(mean_, Pulse::kMix);
+  for (const Surge& surge : surges(mean_, kFloor, allowance)) {
+    const double share = share_between(surge.height, kDoubtfulSurge, kSureSurge);
+    // A cycle starts somewhere, however flat it is.
+    if (share <= 0 && !pulses.empty()) break;
+    const auto bin = static_cast<int>(surge.place);
+    const Swell swell{.trough = bin - 4, .foot = surge.place, .peak = bin + 6};
+    Pulse pulse{swell, Pulse::kMix, 0, kMixBlur, own_foot(mix, swell, kMixBlur), share};
+    const auto distance = [&](const Pulse& other) {
+      return bins_apart(other.place(), surge.place);
+    };
+    Pulse* nearest = std::ranges::min_element(pulses, {}, distance);
+    const double apart = nearest == pulses.end()
+                             ? 1
+                             : share_between(distance(*nearest), 1.75 * kClosest, 3 * kClosest);
+    if (apart > 0 && !pulses.full()) {
+      pulse.share *= apart;
+      pulses.push_back(pulse);
+    } else if (apart == 0 && nearest->share < share) {
+      *nearest = pulse;
+    }
+  }
 }
 
 void PulsePicker::put_strongest_first(Pulses& pulses) const {
@@ -156,7 +212,7 @@ void PulsePicker::put_strongest_first(Pulses& pulses) const {
       highest = std::max(highest,
                          sum((mean_[bin % kCycleBins] + mean_[(bin + 1) % kCycleBins]) * shares_));
     }
-    return highest;
+    return highest * pulse.share;
   };
   std::ranges::rotate(pulses, std::ranges::max_element(pulses, {}, strength));
 }

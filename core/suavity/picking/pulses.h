@@ -3,12 +3,12 @@
 #include <array>
 #include <cstddef>
 
+#include "suavity/picking/settling.h"
+#include "suavity/picking/surges.h"
 #include "suavity/picking/swells.h"
 #include "suavity/signal/lanes.h"
 
 namespace suavity {
-
-using BandEnvelopes = std::array<Lanes, kCycleBins>;
 
 /// An event of the mean cycle, as the envelope that shows it best has it.
 struct Pulse {
@@ -22,6 +22,9 @@ struct Pulse {
   double blur = 1;
   /// What own_foot() gives for the mean cycle itself.
   double usual_foot = 0;
+  /// Of the cycles that it counts in. The score jumps with each pulse, so one on the margin must
+  /// not simply come and go.
+  double share = 1;
 
   /// From 0 to kCycleBins.
   double place() const { return bins_until(delay, swell.foot); }
@@ -59,16 +62,20 @@ class PulsePicker {
   };
   using Candidates = BoundedVector<Candidate, (kLanes + 1) * kCycleRanges>;
 
+  void settle();
   void weigh();
   Envelope envelope(const BandEnvelopes& bands, std::size_t band) const;
   void gather(std::size_t band, double period, Candidates& out) const;
+  void add_surges(double period, Pulses& pulses) const;
   void put_strongest_first(Pulses& pulses) const;
 
   int memory_;
   int count_ = 0;
-  /// Each band over its own mean: in this cycle, and on average.
+  /// Each band over its own mean: in this cycle, of late, and settled.
   BandEnvelopes own_{};
+  BandEnvelopes recent_{};
   BandEnvelopes mean_{};
+  Settling settling_;
   /// Each band's share of the power.
   Lanes shares_{};
   /// The variance from cycle to cycle: plain, over the squared power, and the same for the mix.
@@ -76,7 +83,6 @@ class PulsePicker {
   Lanes relative_variance_{};
   float mix_variance_ = 0;
   Lanes weights_ = each_lane([](std::size_t) { return 1.0F / kLanes; });
-  BoundedVector<double, kCycleRanges> last_picked_;
 };
 
 }  // namespace suavity

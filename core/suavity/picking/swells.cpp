@@ -165,6 +165,12 @@ Swells events(const Envelope& power, const Scrutiny& scrutiny) {
   return found;
 }
 
+float sudden_rise(const Envelope& power, const Swell& swell, double blur) {
+  const auto last = static_cast<int>(std::floor(swell.foot - blur));
+  const float before = (at(power, last - 1) + at(power, last)) / 2;
+  return highest(power, last + 1, static_cast<int>(swell.foot + 2 * blur + 1)) / before;
+}
+
 double own_foot(const Envelope& own, const Swell& swell, double blur) {
   constexpr int kReach = kCycleBins / kCycleRanges / 2;
   const auto near = static_cast<int>(std::floor(swell.foot));

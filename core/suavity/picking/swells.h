@@ -47,6 +47,9 @@ struct Scrutiny {
 /// an earlier event's notes.
 Swells events(const Envelope& power, const Scrutiny& scrutiny);
 
+/// How much of a swell's rise comes all at once.
+float sudden_rise(const Envelope& power, const Swell& swell, double blur);
+
 /// Where in one cycle a swell of the mean cycle starts.
 double own_foot(const Envelope& own, const Swell& swell, double blur);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numbers>
 
 namespace suavity {
 namespace {
@@ -12,10 +13,25 @@ namespace {
 constexpr float kSureHeight = 16;
 constexpr float kSureHeightInTone = 256;
 
+/// So that the first cycle's bar is a half.
+constexpr double kFirstBar = 2.5 - std::numbers::phi;
+
 Envelope total_power(const BandEnvelopes& bands) {
   Envelope power;
   std::ranges::transform(bands, power.begin(), [](const Lanes& bin) { return sum(bin); });
   return power;
+}
+
+/// A chord lasts until the next pulse, and beyond it as far as that pulse is in doubt.
+double chord_bins(const Pulses& pulses, std::size_t first) {
+  double bins = 0;
+  double unbroken = 1;
+  for (std::size_t i = first; i < pulses.size(); ++i) {
+    const Pulse& next = pulses[(i + 1) % pulses.size()];
+    bins += unbroken * bins_until(pulses[i].place(), next.place());
+    unbroken = std::min(unbroken, std::clamp(1 - 2 * next.share, 0.0, 1.0));
+  }
+  return bins;
 }
 
 Spectrum in_decibels(const ChordSpectrum& spectrum) {
@@ -40,12 +56,18 @@ Transcriber::Transcriber(const Settings& settings, RecentSound& sound)
   old_voices_.reserve(kCycleRanges);
 }
 
+bool Transcriber::can_read(const CycleSpan& span) const {
+  return span.start >= sound_.earliest(span.length, kCycleBins) - 0.1 * span.length;
+}
+
 void Transcriber::start(std::span<const CycleSpan> cycles) {
   voices_.clear();
   pulses_.reset();
+  bar_ = kFirstBar;
   studied_until_ = cycles.back().start;
   if (picking_ == Picking::kAll) return;
   cycles = cycles.last(std::min<std::size_t>(cycles.size(), memory_));
+  while (cycles.size() > 1 && !can_read(cycles.front())) cycles = cycles.subspan(1);
   if (cycles.back().frame_age >= 0) {
     voices_.push_back({{}, NotePicker(memory_, kSureHeightInTone)});
   } else {
@@ -56,10 +78,7 @@ void Transcriber::start(std::span<const CycleSpan> cycles) {
     pick_pulses(cycles.back().length);
   }
   for (const CycleSpan& span : cycles) {
-    if (span.start < static_cast<double>(sound_.samples().begin())) continue;
-    for (std::size_t i = 0; i < voices_.size(); ++i) {
-      voices_[i].notes.learn(spectrum_of(span, i));
-    }
+    for (Voice& voice : voices_) voice.notes.learn(spectrum_of(span, voice));
   }
 }
 
@@ -82,12 +101,19 @@ const Transcription& Transcriber::transcribe(const CycleSpan& span,
 }
 
 const Transcription& Transcriber::repeat(std::optional<double> centre_hz) {
-  const Frequencies notes = voices_.front().notes.next_notes();
+  move_bar();
+  const Frequencies notes = voices_.front().notes.notes(bar_);
   if (!notes.empty()) {
     result_.cycle.chords.front().notes_hz = notes;
     result_.cycle.tonal_centre_hz = centre_hz.value_or(notes.front());
   }
   return result_;
+}
+
+/// Steps of the golden ratio cover 0 to 1 evenly in any run of cycles.
+void Transcriber::move_bar() {
+  bar_ += std::numbers::phi - 1;
+  if (bar_ >= 1) --bar_;
 }
 
 BandEnvelopes Transcriber::envelopes_of(const CycleSpan& span) const {
@@ -96,7 +122,7 @@ BandEnvelopes Transcriber::envelopes_of(const CycleSpan& span) const {
   return power;
 }
 
-/// A chord whose two pulses have stayed in place keeps what was learnt of its notes.
+/// A chord that has stayed in place keeps what was learnt of its notes.
 void Transcriber::pick_pulses(double period) {
   constexpr double kSamePlace = 1.0 * kCycleBins / kCycleRanges;
   Pulses pulses = pulses_.pick(period);
@@ -111,36 +137,36 @@ void Transcriber::pick_pulses(double period) {
   voices_.swap(old_voices_);
   voices_.clear();
   for (std::size_t i = 0; i < pulses.size(); ++i) {
-    const double end = pulses[(i + 1) % pulses.size()].place();
-    voices_.push_back({pulses[i], NotePicker(memory_, kSureHeight)});
-    for (std::size_t old = 0; old < old_voices_.size(); ++old) {
-      if (bins_apart(old_voices_[old].pulse.place(), pulses[i].place()) < kSamePlace &&
-          bins_apart(old_voices_[(old + 1) % old_voices_.size()].pulse.place(), end) < kSamePlace) {
-        voices_.back().notes = old_voices_[old].notes;
+    voices_.push_back({pulses[i], NotePicker(memory_, kSureHeight), chord_bins(pulses, i)});
+    Voice& voice = voices_.back();
+    for (const Voice& old : old_voices_) {
+      if (bins_apart(old.pulse.place(), voice.pulse.place()) < kSamePlace &&
+          std::abs(old.bins - voice.bins) < kSamePlace + voice.bins / 4) {
+        voice.notes = old.notes;
       }
     }
   }
   until_pick_ = std::clamp(static_cast<int>(samples_in(0.5) / period), 1, 16);
 }
 
-ChordSpectrum Transcriber::spectrum_between(const CycleSpan& span, double from_bin, double to_bin,
-                                            std::size_t usual_size) {
-  const double length = bins_until(from_bin, to_bin) / kCycleBins * span.length;
+ChordSpectrum Transcriber::spectrum_from(const CycleSpan& span, double from_bin, double bins,
+                                         std::size_t usual_size) {
+  const double length = bins / kCycleBins * span.length;
   double start = span.start + from_bin / kCycleBins * span.length;
   // The last chord runs into the next cycle. If that has not come, the one before stands in.
   if (start + 0.85 * length > static_cast<double>(sound_.samples().end())) start -= span.length;
   return chords_.chord(start, length, ChordAnalyser::fft_size(length, usual_size));
 }
 
-ChordSpectrum Transcriber::spectrum_of(const CycleSpan& span, std::size_t voice) {
+ChordSpectrum Transcriber::spectrum_of(const CycleSpan& span, const Voice& voice) {
   // A steady tone is one unbroken chord, which a long frame resolves better than a cycle can.
   if (span.frame_age >= 0) return {sound_.spectra().frame(span.frame_age), Spectra::kFrameLength};
-  const double end = voices_[(voice + 1) % voices_.size()].pulse.place();
-  return spectrum_between(span, voices_[voice].pulse.place(), end, voices_[voice].notes.fft_size());
+  return spectrum_from(span, voice.pulse.place(), voice.bins, voice.notes.fft_size());
 }
 
 void Transcriber::write_significant(const CycleSpan& span, const BandEnvelopes& power,
                                     bool is_new) {
+  move_bar();
   const bool is_tone = span.frame_age >= 0;
   if (!is_tone) pulses_.look_at(power);
   if (is_new && !is_tone) {
@@ -151,13 +177,13 @@ void Transcriber::write_significant(const CycleSpan& span, const BandEnvelopes& 
   double lowest_literal_hz = lowest_hz;
   for (std::size_t i = 0; i < voices_.size(); ++i) {
     Voice& voice = voices_[i];
-    const ChordSpectrum spectrum = spectrum_of(span, i);
+    const ChordSpectrum spectrum = spectrum_of(span, voice);
     if (is_new || spectrum.fft_size != voice.notes.fft_size()) voice.notes.learn(spectrum);
     const auto sounding = is_tone ? PulsePicker::Sounding{} : pulses_.find(voice.pulse);
-    if (i > 0 && !sounding.present) continue;
+    if (i > 0 && !(sounding.present && voice.pulse.share > bar_)) continue;
 
     voice.notes.listen(spectrum);
-    Frequencies notes = voice.notes.next_notes();
+    Frequencies notes = voice.notes.notes(bar_);
     if (notes.empty()) {
       notes = literal_notes(spectrum);
       lowest_literal_hz = std::min(lowest_literal_hz, notes.front());
@@ -173,7 +199,7 @@ void Transcriber::write_literal(const CycleSpan& span, const Envelope& power) {
   const auto pulses = literal_pulses(power);
   for (std::size_t i = 0; i < pulses.size(); ++i) {
     const ChordSpectrum spectrum =
-        spectrum_between(span, pulses[i], pulses[(i + 1) % pulses.size()], 0);
+        spectrum_from(span, pulses[i], bins_until(pulses[i], pulses[(i + 1) % pulses.size()]), 0);
     write_chord(pulses[i], literal_notes(spectrum), spectrum);
   }
   result_.cycle.tonal_centre_hz =

@@ -29,6 +29,9 @@ class Transcriber {
  public:
   Transcriber(const Settings& settings, RecentSound& sound);
 
+  /// Whether the cycle's sound is still there.
+  bool can_read(const CycleSpan& span) const;
+
   /// Forgets the last machine and studies the first cycles of the next, so that they too can be
   /// told from the noise.
   void start(std::span<const CycleSpan> cycles);
@@ -43,13 +46,16 @@ class Transcriber {
   struct Voice {
     Pulse pulse;
     NotePicker notes;
+    /// The chord's length.
+    double bins = 0;
   };
 
   BandEnvelopes envelopes_of(const CycleSpan& span) const;
+  void move_bar();
   void pick_pulses(double period);
-  ChordSpectrum spectrum_between(const CycleSpan& span, double from_bin, double to_bin,
-                                 std::size_t usual_size);
-  ChordSpectrum spectrum_of(const CycleSpan& span, std::size_t voice);
+  ChordSpectrum spectrum_from(const CycleSpan& span, double from_bin, double bins,
+                              std::size_t usual_size);
+  ChordSpectrum spectrum_of(const CycleSpan& span, const Voice& voice);
   void write_significant(const CycleSpan& span, const BandEnvelopes& power, bool is_new);
   void write_literal(const CycleSpan& span, const Envelope& power);
   void write_chord(double bin, const Frequencies& notes, const ChordSpectrum& spectrum);
@@ -65,6 +71,8 @@ class Transcriber {
   std::vector<Voice> old_voices_;
   double studied_until_ = 0;
   int until_pick_ = 0;
+  /// A pulse or a note counts in this cycle if its share is above this.
+  double bar_ = 0;
   /// The bin of the cycle at which the transcription starts.
   double origin_ = 0;
   Transcription result_;

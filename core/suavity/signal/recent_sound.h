@@ -31,6 +31,10 @@ class RecentSound {
   void restart() { spectra_.restart(samples_.end()); }
 
   double now() const { return static_cast<double>(samples_.end()); }
+  /// Where the sound begins from which a cycle of this length can still be read in `bins` steps.
+  double earliest(double period, int bins) const {
+    return std::max(static_cast<double>(samples_.begin()), envelopes_.begin(period / bins));
+  }
   double bandwidth_hz() const { return bandwidth_hz_; }
   const History<float>& samples() const { return samples_; }
   const Envelopes& envelopes() const { return envelopes_; }
