@@ -205,7 +205,7 @@ void PulsePicker::add_surges(double period, Pulses& pulses) const {
 
 void PulsePicker::put_strongest_first(Pulses& pulses) const {
   const auto strength = [&](const Pulse& pulse) {
-    const auto first = static_cast<int>(pulse.place() + 0.5);
+    const auto first = static_cast<int>(std::lround(pulse.place()));
     const int bins = std::max(8, pulse.swell.peak - static_cast<int>(pulse.swell.foot) + 1);
     float highest = 0;
     for (int bin = first; bin < first + bins; ++bin) {
