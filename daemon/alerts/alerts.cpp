@@ -77,15 +77,16 @@ void add_monitoring(Context& context, std::vector<std::unique_ptr<Module>>& modu
 }
 
 Alerts::Alerts(Context& context) : context_(context) {
-  for (const auto& [kind, apply] : {std::pair{"alerts.change", &Alerts::apply_changes},
-                                    {"alert.acknowledge", &Alerts::apply_acknowledgement},
-                                    {"alert_rule.set", &Alerts::apply_rule},
-                                    {"alert_rule.delete", &Alerts::apply_rule_deletion}}) {
-    context.writer.add_kind(kind, [this, apply = apply](auto& transaction, const auto& payload) {
+  const auto add_kind = [this](const char* kind, auto apply) {
+    context_.writer.add_kind(kind, [this, apply](auto& transaction, const auto& payload) {
       const std::lock_guard lock(mutex_);
       return (this->*apply)(transaction, payload);
     });
-  }
+  };
+  add_kind("alerts.change", &Alerts::apply_changes);
+  add_kind("alert.acknowledge", &Alerts::apply_acknowledgement);
+  add_kind("alert_rule.set", &Alerts::apply_rule);
+  add_kind("alert_rule.delete", &Alerts::apply_rule_deletion);
   add_alert_service(context);
 }
 

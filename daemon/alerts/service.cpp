@@ -38,7 +38,7 @@ v1::ListAlertsResponse list_alerts(Store& store, const v1::ListAlertsRequest& re
   check_source_filter(request.source_id());
   const int size = count_field("page_size", request.page_size(), kMaxPageSize, kMaxPageSize);
   const auto from = request.page_token().empty() ? INT64_MAX : parse_key(request.page_token());
-  if (!from) throw Error(Code::kInvalidArgument, "page_token is not from ListAlerts");
+  if (!from) throw bad_page_token();
 
   const auto snapshot = store.read();
   v1::ListAlertsResponse response;

@@ -144,11 +144,12 @@ class Sender {
     std::string problem = "it is more than a day old";
     if (now_ns() - to_ns(event.time()) < kMaxAgeNs) {
       const int status = post(event, problem);
+      const bool refused = status == SOUP_STATUS_BAD_REQUEST ||
+                           status == SOUP_STATUS_REQUEST_ENTITY_TOO_LARGE ||
+                           status == SOUP_STATUS_UNPROCESSABLE_ENTITY;
       if (SOUP_STATUS_IS_SUCCESSFUL(status)) {
         problem.clear();
-      } else if (status != SOUP_STATUS_BAD_REQUEST && status != 413 && status != 422) {
-        return retry(problem);
-      } else if (++refusals_ < kMaxRefusals) {
+      } else if (!refused || ++refusals_ < kMaxRefusals) {
         return retry(problem);
       }
     }

@@ -86,13 +86,10 @@ Sample take_sample(Context& context, const HistoryQuery& query) {
 }
 
 v1::Baseline learn(Context& context, const v1::LearnBaselineRequest& request) {
-  HistoryQuery query{.source_id = request.source_id()};
-  if (request.has_start_time())
-    query.start.time_ns = time_field_ns("start_time", request.start_time());
-  if (request.has_end_time()) query.end.time_ns = time_field_ns("end_time", request.end_time());
-  if (query.end < query.start) throw Error(Code::kInvalidArgument, "end_time is before start_time");
-
-  const Sample sample = take_sample(context, query);
+  const TimeRange range = time_range_of(request);
+  const Sample sample = take_sample(context, {.source_id = request.source_id(),
+                                              .start = {range.start_ns.value_or(INT64_MIN), 0},
+                                              .end = {range.end_ns.value_or(INT64_MAX), 0}});
   // What is heard while a machine with a cycle stands still is the hall, and not the machine.
   const bool cyclic = sample.running.signatures.size() * 50 >= sample.aperiodic.signatures.size();
   const Heard& heard = cyclic ? sample.running : sample.aperiodic;

@@ -255,7 +255,7 @@ Baseline learn_baseline(std::span<const Signature> signatures) {
     learn_envelope(kept.members, kept.mode);
     baseline.modes.push_back(kept.mode);
   }
-  std::ranges::stable_sort(baseline.modes, std::greater{}, &Mode::signature_count);
+  std::ranges::sort(baseline.modes, std::greater{}, &Mode::signature_count);
   return baseline;
 }
 
