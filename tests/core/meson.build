@@ -17,6 +17,7 @@ test(
   executable(
     'core-test',
     files(
+      'allocation_test.cpp',
       'analyser_test.cpp',
       'baseline_test.cpp',
       'paper_test.cpp',

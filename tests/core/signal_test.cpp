@@ -4,11 +4,14 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <complex>
 #include <cstring>
 #include <numbers>
+#include <numeric>
 #include <vector>
 
 #include "suavity/signal/decode.h"
+#include "suavity/signal/fft.h"
 #include "suavity/signal/history.h"
 #include "suavity/signal/intake.h"
 #include "suavity/signal/kernels.h"
@@ -18,8 +21,6 @@
 namespace suavity {
 namespace {
 
-using kernels::kLanes;
-using kernels::Lanes;
 using test::Sound;
 
 constexpr double kTurn = 2 * std::numbers::pi;
@@ -32,7 +33,8 @@ class Kernels : public ::testing::TestWithParam<std::int64_t> {
 
   static std::vector<Lanes> frames_of(const Sound& values) {
     std::vector<Lanes> frames(values.size() / kLanes);
-    std::memcpy(frames.data(), values.data(), frames.size() * sizeof(Lanes));
+    for (std::size_t t = 0; t < frames.size(); ++t)
+      std::copy_n(&values[t * kLanes], kLanes, frames[t].begin());
     return frames;
   }
 
@@ -82,17 +84,40 @@ TEST_P(Kernels, ElementwiseLoops) {
   Sound logs(a_.size());
   Sound blended = a_;
   Sound flushed = a_;
-  kernels::apply_window(a_, b_.data(), 0.5F, windowed.data());
-  kernels::squared_magnitudes(b_.data(), powers);
+  std::ranges::transform(a_, powers.begin(), [](float value) { return value * value; });
+  const double offset = std::inner_product(powers.begin(), powers.end(), b_.begin(), 0.0) /
+                        std::accumulate(powers.begin(), powers.end(), 0.0);
+  kernels::apply_window(powers, b_.data(), windowed.data());
   kernels::log2_above(powers, 1e-3F, logs.data());
   kernels::blend(blended, 0.75F, b_.data(), 2);
   kernels::flush_below(flushed, 0.2F);
+  Sound limited = a_;
+  kernels::limit_to_neighbours(limited, &b_[1], 0.5F);
   for (std::size_t i = 0; i < a_.size(); ++i) {
-    ASSERT_NEAR(windowed[i], (b_[i] - 0.5) * a_[i], 1e-6);
-    ASSERT_NEAR(powers[i], b_[2 * i] * b_[2 * i] + b_[2 * i + 1] * b_[2 * i + 1], 1e-6);
+    ASSERT_NEAR(windowed[i], (b_[i] - offset) * powers[i], 1e-6);
     ASSERT_NEAR(logs[i], std::log2(powers[i] + 1e-3), 0.002);
     ASSERT_NEAR(blended[i], 0.75 * a_[i] + 2 * b_[i], 1e-6);
+    ASSERT_NEAR(limited[i], std::min(a_[i], (b_[i] + b_[i + 1] + b_[i + 2]) / 2), 1e-6);
     ASSERT_EQ(flushed[i], std::abs(a_[i]) < 0.2F ? 0 : a_[i]);
+  }
+}
+
+TEST_P(Kernels, PowerSpectraAreThoseOfThePlainTransform) {
+  Fft fft;
+  for (const std::size_t size : {64, 512}) {
+    const Sound window(size - 9, 1);
+    const double offset = std::accumulate(a_.begin(), a_.begin() + std::ssize(window), 0.0) /
+                          static_cast<double>(window.size());
+    Sound power(size / 2 + 1);
+    fft.power_spectrum(a_.data(), window, size, power);
+    for (std::size_t bin = 0; bin < power.size(); ++bin) {
+      std::complex<double> sum;
+      for (std::size_t n = 0; n < window.size(); ++n) {
+        sum += (a_[n] - offset) *
+               std::polar(1.0, -2 * std::numbers::pi * static_cast<double>(bin * n) / size);
+      }
+      ASSERT_NEAR(power[bin], std::norm(sum), 1e-3) << bin;
+    }
   }
 }
 
@@ -111,7 +136,7 @@ TEST_P(Kernels, Polyphase) {
 TEST_P(Kernels, LoopsOverFrames) {
   const std::vector<Lanes> a = frames_of(a_);
   const std::vector<Lanes> b = frames_of(b_);
-  const Lanes factors{2, 3, 4, 5, 6, 7, 8, 9};
+  const Lanes factors{Lanes::Half{2, 3, 4, 5}, Lanes::Half{6, 7, 8, 9}};
   std::vector<Lanes> products(19);
   std::vector<Lanes> scaled = a;
   std::vector<Lanes> logs = a;

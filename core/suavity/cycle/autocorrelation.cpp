@@ -15,11 +15,9 @@ namespace {
 /// outweighing the others.
 Lanes information(const Lanes& correlation) {
   constexpr float kFloor = 0.04F;
-  Lanes unexplained = each_lane([&](std::size_t band) {
-    const float r = std::clamp(correlation[band], 0.0F, 1.0F);
-    return 1 - (1 - kFloor) * r * r;
-  });
-  kernels::log2_above({&unexplained, 1}, {});
+  const Lanes r = min(max(correlation, Lanes{}), all_lanes(1));
+  Lanes unexplained = r * r * (kFloor - 1) + 1;
+  kernels::log2_above({&unexplained, 1}, Lanes{});
   return unexplained * (-std::numbers::ln2_v<float> / 2);
 }
 
@@ -57,20 +55,22 @@ void Autocorrelation::smooth() {
 
 /// Takes out a moving mean of `span` frames.
 void Autocorrelation::remove_trend(std::size_t span) {
-  const std::size_t count = frames_.size();
-  std::array<Lanes, kMostLags> passed;
-  Lanes moving = mean(frames_.first(span));
-  std::size_t oldest = 0;
-  std::size_t newest = 0;
-  for (std::size_t t = 0; t < count; ++t) {
-    if (t > span / 2 && t - span / 2 + span <= count) {
-      moving = moving + (frames_[t - span / 2 - 1 + span] - passed[oldest]) *
-                            (1.0F / static_cast<float>(span));
-      if (++oldest == passed.size()) oldest = 0;
-    }
-    passed[newest] = frames_[t];
-    if (++newest == passed.size()) newest = 0;
-    frames_[t] = frames_[t] - moving;
+  const std::span<Lanes> frames = frames_;
+  const float share = 1.0F / static_cast<float>(span);
+  // Each frame is changed half a span late, just after the mean has let go of it.
+  std::array<Lanes, kMostLags> trend;
+  Lanes moving = mean(frames.first(span));
+  const std::size_t delay = span / 2 + 1;
+  std::fill_n(trend.begin(), delay, moving);
+  std::size_t t = 0;
+  for (std::size_t slot = 0; t + span < frames.size(); ++t) {
+    moving = moving + (frames[t + span] - frames[t]) * share;
+    frames[t] = frames[t] - trend[slot];
+    trend[slot] = moving;
+    if (++slot == delay) slot = 0;
+  }
+  for (const std::size_t last = t; t < frames.size(); ++t) {
+    frames[t] = frames[t] - (t < last + delay ? trend[t % delay] : moving);
   }
 }
 
@@ -78,7 +78,8 @@ void Autocorrelation::normalise() {
   // A steady band is not scaled up to the size of the rest, and one bang does not drown them.
   constexpr float kLeastVariance = 0.01F;
   constexpr float kLimit = 3;
-  variance_ = products(frames_, frames_.data()) * (1.0F / static_cast<float>(frames_.size()));
+  variance_ =
+      kernels::products(frames_, frames_.data()) * (1.0F / static_cast<float>(frames_.size()));
   const Lanes scale =
       each_lane([&](std::size_t band) { return 1 / std::sqrt(variance_[band] + kLeastVariance); });
   kernels::scale_within(frames_, scale, kLimit);
@@ -94,22 +95,24 @@ void Autocorrelation::correlate(std::size_t lags) {
     energies = energies - frames_[count - lag] * frames_[count - lag] -
                frames_[lag - 1] * frames_[lag - 1];
     Lanes& r = correlation_[lag];
-    r = each_lane([&](std::size_t band) { return 2 * r[band] / (energies[band] + least); });
+    r = r * 2 / (energies + least);
   }
 }
 
 /// Bartlett's formula: smoothness in time and likeness between bands both make chance
 /// correlations larger.
 void Autocorrelation::count_freedom(std::size_t lags) {
-  Lanes smoothness = each_lane([](std::size_t) { return 1.0F; });
+  Lanes smoothness = all_lanes(1);
   for (std::size_t lag = 1; lag <= lags; ++lag) {
     smoothness = smoothness + correlation_[lag] * correlation_[lag] * 2;
   }
   std::array<Lanes, kLanes> shared{};
-  const std::size_t stride = frames_.size() / 128 | 1;
+  const std::size_t stride = frames_.size() / 96 | 1;
   for (std::size_t t = 0; t < frames_.size(); t += stride) {
+    const Lanes frame = frames_[t];
+#pragma GCC unroll 8
     for (std::size_t band = 0; band < kLanes; ++band) {
-      shared[band] = shared[band] + frames_[t] * frames_[t][band];
+      shared[band] = shared[band] + frame * frames_[t][band];
     }
   }
   const Lanes own = each_lane([&](std::size_t band) { return 1 / (shared[band][band] + 1e-3F); });
@@ -122,7 +125,7 @@ void Autocorrelation::count_freedom(std::size_t lags) {
 Autocorrelation::Peaks Autocorrelation::peaks(double longest_lag) const {
   const auto strength = [&](std::size_t lag) {
     const Lanes& r = correlation_[lag];
-    return sum(each_lane([&](std::size_t b) { return freedom_[b] * r[b] * std::abs(r[b]); }));
+    return sum(freedom_ * r * max(r, r * -1));
   };
   Peaks found;
   float before = strength(1);
@@ -178,9 +181,10 @@ float Autocorrelation::persistence(std::size_t lag, const Lanes& weights) const 
   for (std::size_t part = 0; part < parts; ++part) {
     const auto early = frames_.subspan(part * overlap / parts, overlap / parts);
     const auto late = std::span(early.data() + lag, early.size());
-    const float energy =
-        sum(weights * (products(early, early.data()) + products(late, late.data())));
-    correlations.push_back(2 * sum(weights * products(early, late.data())) / (energy + 1e-9F));
+    const float energy = sum(
+        weights * (kernels::products(early, early.data()) + kernels::products(late, late.data())));
+    correlations.push_back(2 * sum(weights * kernels::products(early, late.data())) /
+                           (energy + 1e-9F));
   }
   std::ranges::partial_sort(correlations, correlations.begin() + 2);
   return correlations[parts < 4 || overlap > 12 * lag ? 0 : 1];

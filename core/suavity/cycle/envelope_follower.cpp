@@ -64,7 +64,7 @@ void EnvelopeFollower::learn_pattern(double end) {
   const int count =
       std::clamp(static_cast<int>((end - since_) / period_), 1, period_ < samples_in(0.1) ? 6 : 3);
   absorbed_ = 0;
-  residual_ = {};
+  residual_ = Lanes{};
   for (int back = 0; back < count; ++back) {
     Pattern pattern;
     observe(end - back * period_, period_, pattern);
@@ -143,16 +143,18 @@ void EnvelopeFollower::observe(double mark, double period_before, Pattern& patte
       std::clamp(std::min(std::max(-kBins / 2.0, earliest), latest), -1.5 * kBins, 0.0));
   const int before = std::clamp(-first, 0, kBins);
   const double step_before = period_before / kBins;
-  envelopes_.sample(mark + first * step_before, step_before, std::span(pattern).first(before));
-  envelopes_.sample(mark, step, std::span(pattern).subspan(before));
-  std::ranges::rotate(pattern, pattern.begin() + (2 * kBins - first) % kBins);
+  Pattern in_order;
+  envelopes_.sample(mark + first * step_before, step_before, std::span(in_order).first(before));
+  envelopes_.sample(mark, step, std::span(in_order).subspan(before));
+  std::ranges::rotate_copy(in_order, in_order.begin() + (2 * kBins - first) % kBins,
+                           pattern.begin());
   compress(pattern);
   const Lanes level = mean(pattern);
   for (Lanes& bin : pattern) bin = bin - level;
 }
 
 EnvelopeFollower::Match EnvelopeFollower::match(double due, const Pattern& pattern) const {
-  const float energy = sum(weights_ * products(pattern, pattern.data()));
+  const float energy = sum(weights_ * kernels::products(pattern, pattern.data()));
   const float scale = 1 / std::sqrt(energy * mean_energy_ + 1e-12F);
 
   // Entry n is for a mark that comes `most - n` bins late.
@@ -253,7 +255,7 @@ void EnvelopeFollower::absorb(const Pattern& pattern) {
 
 /// A matched filter: a band counts by how much of it repeats, over the variance of the rest.
 void EnvelopeFollower::weigh() {
-  const Lanes variance = products(mean_, mean_.data()) * (1.0F / kBins);
+  const Lanes variance = kernels::products(mean_, mean_.data()) * (1.0F / kBins);
   weights_ = each_lane([&](std::size_t band) {
     const float noise = residual_[band] + 0.05F * variance[band] + 0.01F;
     return variance[band] / ((variance[band] + 0.3F * noise) * noise);

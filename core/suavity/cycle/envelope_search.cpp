@@ -18,6 +18,8 @@ constexpr double kShortestLag = 30;
 constexpr double kShortestLagOfAll = 6;
 constexpr std::size_t kLongestLag = 64;
 constexpr std::size_t kFewestFrames = 320;
+/// A level without a hint of a period can show none before another cycle has come.
+constexpr std::int64_t kIdleFrames = 40;
 /// A peak at less than this share of a lag may be its fraction; nearer ones are its side lobes.
 constexpr double kLongestFraction = 0.88;
 
@@ -25,6 +27,8 @@ constexpr double kLongestFraction = 0.88;
 constexpr float kProof = 28;
 /// A few slow cycles cannot give as much, and must convince in other ways.
 constexpr float kHint = 6.5F;
+/// A quarter of a sound that gives proof seldom gives less, and noise seldom more.
+constexpr float kGlimpse = 5;
 
 bool convinces(float evidence, const Autocorrelation::Quality& quality, bool is_brief) {
   if (quality.depth_db < 0.3F || quality.persistence < 0.55F) return false;
@@ -38,7 +42,8 @@ bool convinces(float evidence, const Autocorrelation::Quality& quality, bool is_
 EnvelopeSearch::EnvelopeSearch(PeriodRange range, const Envelopes& envelopes)
     : range_(range),
       envelopes_(envelopes),
-      autocorrelation_(static_cast<std::size_t>(kPersistence / Envelopes::frame_length(0)) + 4) {}
+      autocorrelation_(static_cast<std::size_t>(kPersistence / Envelopes::frame_length(0)) + 4),
+      idle_until_(envelopes.levels()) {}
 
 std::optional<Repetition> EnvelopeSearch::find(const Query& query) {
   std::optional<Repetition> best;
@@ -64,12 +69,16 @@ std::optional<Repetition> EnvelopeSearch::search_level(std::size_t level, const 
     return std::nullopt;
   }
   const History<Lanes>& history = envelopes_.level(level);
+  if (history.end() < idle_until_[level] && !query.is_all) return std::nullopt;
   const double available = static_cast<double>(history.end()) - std::ceil(query.begin / frame);
   if ((available < std::floor(kPersistence / frame) && !query.is_all) ||
       available < kFewestCycles * shortest_lag)
     return std::nullopt;
   const auto frames = static_cast<std::int64_t>(
       std::min(available, std::max<double>(kPersistence / frame, kFewestFrames)));
+  if (!query.is_all && frames > 2 * std::int64_t{kFewestFrames} &&
+      !worth_a_look(history, frames / 4))
+    return std::nullopt;
   if (!autocorrelation_.compute(
           history, {history.end() - frames, static_cast<std::size_t>(frames), kLongestLag})) {
     return std::nullopt;
@@ -86,9 +95,12 @@ std::optional<Repetition> EnvelopeSearch::search_level(std::size_t level, const 
       best = &peak;
     }
   }
-  if (best == nullptr) return std::nullopt;
-  const auto evidence = static_cast<float>(best->evidence * (count - best->lag));
-  if (evidence < kHint) return std::nullopt;
+  const float evidence =
+      best == nullptr ? 0 : static_cast<float>(best->evidence * (count - best->lag));
+  if (evidence < kHint) {
+    if (frames >= std::int64_t{kFewestFrames}) idle_until_[level] = history.end() + kIdleFrames;
+    return std::nullopt;
+  }
   const Autocorrelation::Quality quality = autocorrelation_.quality(*best);
   if (!convinces(evidence, quality, is_brief)) return std::nullopt;
 
@@ -103,6 +115,19 @@ std::optional<Repetition> EnvelopeSearch::search_level(std::size_t level, const 
   // A fraction that belongs to a finer level has had its own, better chance there.
   if (repetition.period < shortest_lag * frame) return std::nullopt;
   return repetition;
+}
+
+/// The finest levels have the most frames, and cost the most. What convinces in all of them shows
+/// in the last few.
+bool EnvelopeSearch::worth_a_look(const History<Lanes>& history, std::int64_t frames) {
+  if (!autocorrelation_.compute(
+          history, {history.end() - frames, static_cast<std::size_t>(frames), kLongestLag})) {
+    return true;
+  }
+  const auto count = static_cast<double>(autocorrelation_.frames());
+  return std::ranges::any_of(autocorrelation_.peaks(kLongestLag + 3), [&](const Peak& peak) {
+    return peak.evidence * (count - peak.lag) > kGlimpse;
+  });
 }
 
 /// Shortens the period to its smallest fraction that repeats about as well, as seen `closer`

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <optional>
+#include <vector>
 
 #include "suavity/cycle/autocorrelation.h"
 #include "suavity/cycle/period_range.h"
@@ -42,11 +44,14 @@ class EnvelopeSearch {
 
  private:
   std::optional<Repetition> search_level(std::size_t level, const Query& query);
+  bool worth_a_look(const History<Lanes>& history, std::int64_t frames);
   bool reduce(Repetition& repetition, std::size_t level, std::size_t closer, const Query& query);
 
   PeriodRange range_;
   const Envelopes& envelopes_;
   Autocorrelation autocorrelation_;
+  /// The frame before which each level is not searched.
+  std::vector<std::int64_t> idle_until_;
 };
 
 }  // namespace suavity

@@ -101,7 +101,7 @@ void ShaftMeter::take_spectrum(std::size_t length) {
     sound_.samples().read(first + static_cast<std::int64_t>(done * kDecimation),
                           {scratch_.data(), kChunk * kDecimation + kTaps});
     for (std::size_t i = 0; i < std::min(kChunk, length - done); ++i) {
-      fft.input()[done + i] = kernels::dot(filter_, &scratch_[i * kDecimation]);
+      fft.room(length)[done + i] = kernels::dot(filter_, &scratch_[i * kDecimation]);
     }
   }
   const std::span<float> window(scratch_.data(), length);
@@ -111,7 +111,7 @@ void ShaftMeter::take_spectrum(std::size_t length) {
     window[i] = arch * arch;
   }
   const std::span<float> logs = contrast_;
-  fft.power_spectrum(window, kLargestFft, logs);
+  fft.power_spectrum(fft.room(length).data(), window, kLargestFft, logs);
   kernels::log2_above(logs, 1e-8F * kernels::moments(logs, 0, 1).peak + 1e-30F, logs.data());
 
   // Less the mean over one spacing of the harmonics.

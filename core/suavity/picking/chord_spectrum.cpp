@@ -68,8 +68,8 @@ ChordSpectrum ChordAnalyser::chord(double start, double length, std::size_t fft_
   const int frames = std::max(1, static_cast<int>(std::ceil(length / size - 0.25)));
   for (int frame = 0; frame < frames; ++frame) {
     const double offset = frame == 0 ? 0 : frame * (length - size) / (frames - 1);
-    sound_.read(std::llround(start + offset), {fft_.input(), window.size()});
-    fft_.power_spectrum(window, fft_size, frame == 0 ? power : bins(scratch_, fft_size));
+    const float* samples = sound_.view(std::llround(start + offset), fft_.room(window.size()));
+    fft_.power_spectrum(samples, window, fft_size, frame == 0 ? power : bins(scratch_, fft_size));
     if (frame > 0) kernels::blend(power, 1, scratch_.data(), 1);
   }
   return {power, fft_size, size / static_cast<double>(window.size())};
@@ -82,9 +82,9 @@ ChordSpectrum ChordAnalyser::whole_cycle(double start, double length) {
   for (std::size_t n = 0; n < window.size(); ++n) {
     window[n] = 1 - std::abs(static_cast<float>(n) + 0.5F - half) / half;
   }
-  sound_.read(std::llround(start), {fft_.input(), window.size()});
+  const float* samples = sound_.view(std::llround(start), fft_.room(window.size()));
   const std::span<float> power = bins(power_, size);
-  fft_.power_spectrum(window, size, power);
+  fft_.power_spectrum(samples, window, size, power);
   return {power, size, static_cast<double>(size) / static_cast<double>(window.size())};
 }
 

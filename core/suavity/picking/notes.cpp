@@ -34,10 +34,18 @@ const std::vector<std::uint16_t>& cell_starts() {
   return starts;
 }
 
-float cell_power(std::span<const float> power, std::size_t first, std::size_t end) {
-  float total = 0;
-  for (std::size_t bin = first; bin < end; ++bin) total += power[bin];
-  return total / static_cast<float>(end - first);
+/// The mean power in each cell.
+void into_cells(std::span<const float> power, std::span<float> cells) {
+  const std::uint16_t* starts = cell_starts().data();
+  // Up to here each cell is one bin.
+  constexpr std::size_t kSingleBins = 60;
+  const std::size_t single = std::min(kSingleBins, cells.size());
+  std::copy_n(power.begin(), single, cells.begin());
+  for (std::size_t cell = single; cell < cells.size(); ++cell) {
+    float total = 0;
+    for (std::size_t bin = starts[cell]; bin < starts[cell + 1]; ++bin) total += power[bin];
+    cells[cell] = total / static_cast<float>(starts[cell + 1] - starts[cell]);
+  }
 }
 
 float total_power(const ChordSpectrum& spectrum) {
@@ -75,19 +83,13 @@ void NotePicker::learn(const ChordSpectrum& spectrum) {
 
   // As shares, so that one loud cycle weighs no more than the others.
   std::array<float, kMostCells> own;
-  std::size_t cell = 0;
-  for (; cell < cells_ && starts[cell + 1] == cell + 1; ++cell) own[cell] = spectrum.power[cell];
-  for (; cell < cells_; ++cell)
-    own[cell] = cell_power(spectrum.power, starts[cell], starts[cell + 1]);
-  const float gain = 1.0F / static_cast<float>(count_);
   const float total = total_power(spectrum);
+  into_cells(spectrum.power, {own.data(), cells_});
+  const float gain = 1.0F / static_cast<float>(count_);
   if (count_ > kCyclesToSettle) {
     // A note must recur to rise, so a dropped tool leaves none. A line may move on from next door.
     const float limit = kSteepestGrowth * total;
-    for (cell = 1; cell + 1 < cells_; ++cell) {
-      own[cell] = std::min(
-          own[cell], limit * (recent_[cell - 1] + recent_[cell] + recent_[cell + 1] + 1e-10F));
-    }
+    kernels::limit_to_neighbours({&own[1], cells_ - 2}, &recent_[1], limit);
   }
   kernels::blend({recent_.data(), cells_}, 1 - gain, own.data(), gain / total);
 }
@@ -159,7 +161,7 @@ void NotePicker::pick() {
   }
   // Even a doubtful note says more than the literal ones that would stand in for it.
   if (!peaks_.empty()) std::ranges::max_element(peaks_, {}, &Peak::share)->share *= 2;
-  until_pick_ = std::clamp(count_ / 3, 1, 16);
+  until_pick_ = std::clamp(count_ / 2, 1, 16);
 }
 
 void NotePicker::listen(const ChordSpectrum& spectrum) {

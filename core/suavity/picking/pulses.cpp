@@ -69,9 +69,8 @@ void PulsePicker::learn() {
   Envelope mixed;
   for (int bin = 0; bin < kCycleBins; ++bin) {
     const Lanes difference = own_[bin] - recent_[bin];
-    const Lanes level =
-        each_lane([&](std::size_t b) { return recent_[bin][b] + difference[b] / 2 + kFloor; });
-    const Lanes relative = each_lane([&](std::size_t b) { return difference[b] / level[b]; });
+    const Lanes level = recent_[bin] + difference * 0.5F + kFloor;
+    const Lanes relative = difference / level;
     mixed[bin] = sum(difference * weights_) / sum(level * weights_);
     squares = squares + difference * difference;
     relative_squares = relative_squares + relative * relative;
@@ -88,7 +87,8 @@ void PulsePicker::learn() {
 
 void PulsePicker::weigh() {
   const Lanes level = mean(mean_);
-  const Lanes variance = products(mean_, mean_.data()) * (1.0F / kCycleBins) - level * level;
+  const Lanes variance =
+      kernels::products(mean_, mean_.data()) * (1.0F / kCycleBins) - level * level;
   weights_ = each_lane([&](std::size_t band) {
     const float recurring =
         std::max(0.0F, variance[band] - residual_[band] / static_cast<float>(count_));
@@ -99,10 +99,12 @@ void PulsePicker::weigh() {
 
 Envelope PulsePicker::envelope(const BandEnvelopes& bands, std::size_t band) const {
   Envelope result;
-  for (int bin = 0; bin < kCycleBins; ++bin) {
-    result[bin] = kFloor + (band == Pulse::kMix ? sum(bands[bin] * weights_) : bands[bin][band]);
+  if (band != Pulse::kMix) {
+    for (int bin = 0; bin < kCycleBins; ++bin) result[bin] = kFloor + bands[bin][band];
+    return result;
   }
-  return band == Pulse::kMix ? smoothed(result) : result;
+  for (int bin = 0; bin < kCycleBins; ++bin) result[bin] = kFloor + sum(bands[bin] * weights_);
+  return smoothed(result);
 }
 
 void PulsePicker::gather(std::size_t band, double period, Candidates& out) const {
@@ -137,9 +139,7 @@ void PulsePicker::settle() {
   const Lanes leeway = each_lane(
       [&](std::size_t band) { return Settling::leeway(relative_variance_[band], memory_); });
   for (int bin = 0; bin < kCycleBins; ++bin) {
-    mean_[bin] = each_lane([&](std::size_t band) {
-      return Settling::follow(mean_[bin][band], recent_[bin][band], gain, leeway[band]);
-    });
+    mean_[bin] = Settling::follow(mean_[bin], recent_[bin], gain, leeway);
   }
 }
 

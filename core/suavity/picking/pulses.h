@@ -44,6 +44,8 @@ class PulsePicker {
   void look_at(const BandEnvelopes& power);
   /// Adds the cycle to the mean.
   void learn();
+  /// The cycles in the mean.
+  int count() const { return count_; }
   /// Picks the pulses of the mean cycle, the strongest first.
   Pulses pick(double period);
 
@@ -82,7 +84,7 @@ class PulsePicker {
   Lanes residual_{};
   Lanes relative_variance_{};
   float mix_variance_ = 0;
-  Lanes weights_ = each_lane([](std::size_t) { return 1.0F / kLanes; });
+  Lanes weights_ = all_lanes(1.0F / kLanes);
 };
 
 }  // namespace suavity

@@ -33,8 +33,11 @@ class Settling {
     return 1.02F + 4 * std::sqrt(relative_variance / static_cast<float>(2 * memory));
   }
 
-  static float follow(float settled, float recent, float gain, float leeway) {
-    return std::clamp(settled + gain * (recent - settled), recent / leeway, recent * leeway);
+  /// For a value, or for lanes of them.
+  template <typename T>
+  static T follow(const T& settled, const T& recent, float gain, const T& leeway) {
+    using std::max, std::min;
+    return min(max(settled + (recent - settled) * gain, recent / leeway), recent * leeway);
   }
 
  private:

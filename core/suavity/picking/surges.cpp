@@ -6,6 +6,7 @@
 #include <numbers>
 
 #include "suavity/signal/fft.h"
+#include "suavity/signal/kernels.h"
 
 namespace suavity {
 namespace {
@@ -38,18 +39,16 @@ Envelope steps(const BandEnvelopes& power, float floor, const Lanes& allowance) 
   // A beat does not top the beats before it.
   for (int bin = 0; bin < kCycleBins; ++bin) {
     for (int back = kAfter; back < kAfter + 14; back += 2) {
-      const Lanes& earlier = after[(bin + kCycleBins - back) % kCycleBins];
-      before[bin] =
-          each_lane([&](std::size_t band) { return std::max(before[bin][band], earlier[band]); });
+      before[bin] = max(before[bin], after[static_cast<unsigned>(bin - back) % kCycleBins]);
     }
   }
-  const Lanes floors = each_lane([&](std::size_t) { return floor; });
+  const Lanes floors = all_lanes(floor);
   kernels::log2_above(before, floors);
   kernels::log2_above(after, floors);
   Envelope result;
   for (int bin = 0; bin < kCycleBins; ++bin) {
     const Lanes step = (after[bin] - before[bin]) * std::numbers::ln2_v<float> - allowance;
-    const Lanes rise = each_lane([&](std::size_t band) { return std::max(step[band], 0.0F); });
+    const Lanes rise = max(step, Lanes{});
     result[bin] = std::sqrt(sum(rise * rise) / kLanes);
   }
   return result;

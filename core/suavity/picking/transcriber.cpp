@@ -146,7 +146,8 @@ void Transcriber::pick_pulses(double period) {
       }
     }
   }
-  until_pick_ = std::clamp(static_cast<int>(samples_in(0.5) / period), 1, 16);
+  until_pick_ =
+      std::clamp(static_cast<int>(samples_in(1) / period), 1, std::max(1, pulses_.count() / 2));
 }
 
 ChordSpectrum Transcriber::spectrum_from(const CycleSpan& span, double from_bin, double bins,

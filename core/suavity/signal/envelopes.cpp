@@ -53,9 +53,9 @@ void Envelopes::append(std::span<const float> sound) {
     const std::int64_t first = levels_[level].end();
     const auto count = static_cast<std::size_t>(levels_[level - 1].end() / 2 - first);
     if (count == 0) break;
-    levels_[level - 1].read(2 * first - 1, {scratch_.data(), 2 * count + 1});
+    const Lanes* finer = levels_[level - 1].view(2 * first - 1, {scratch_.data(), 2 * count + 1});
     for (std::size_t i = 0; i < count; ++i) {
-      scratch_[i] = (scratch_[2 * i] + scratch_[2 * i + 2]) * 0.25F + scratch_[2 * i + 1] * 0.5F;
+      scratch_[i] = (finer[2 * i] + finer[2 * i + 2]) * 0.25F + finer[2 * i + 1] * 0.5F;
     }
     levels_[level].append({scratch_.data(), count});
   }
@@ -81,9 +81,10 @@ void Envelopes::sample(double from, double step, std::span<Lanes> out) const {
   const double start = from / frame_length(level);
   const double first = std::floor(start);
   const auto stride = static_cast<float>(std::min(step / frame_length(level), 2.0));
-  std::array<Lanes, 2 * kMostPoints + 3> frames;
+  std::array<Lanes, 2 * kMostPoints + 3> room;
   const auto needed = static_cast<std::size_t>(stride * static_cast<float>(out.size())) + 3;
-  levels_[level].read(static_cast<std::int64_t>(first), {frames.data(), needed});
+  const Lanes* frames =
+      levels_[level].view(static_cast<std::int64_t>(first), {room.data(), needed});
   for (int i = 0; i < std::ssize(out); ++i) {
     const float place = static_cast<float>(start - first) + stride * static_cast<float>(i);
     const int frame = static_cast<int>(place);

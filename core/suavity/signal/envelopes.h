@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "suavity/signal/history.h"
-#include "suavity/signal/lanes.h"
+#include "suavity/signal/kernels.h"
 
 namespace suavity {
 

@@ -7,6 +7,8 @@
 #include <bit>
 #include <cmath>
 #include <new>
+#include <numbers>
+#include <vector>
 
 #include "suavity/signal/kernels.h"
 
@@ -19,23 +21,37 @@ float* allocate() {
   return memory;
 }
 
-using Plans = std::array<fftwf_plan, std::bit_width(kLargestFft) + 1>;
+/// A real transform is done as a complex one of half the size, for which FFTW's estimated plans
+/// are more than twice as fast.
+struct Plan {
+  fftwf_plan pairs = nullptr;
+  std::vector<float> cosines;
+  std::vector<float> sines;
+};
+using Plans = std::array<Plan, std::bit_width(kLargestFft) + 1>;
+
+fftwf_complex* as_pairs(float* values) { return reinterpret_cast<fftwf_complex*>(values); }
 
 /// Made on first use and kept for the life of the process. Planning only inspects the arrays'
 /// alignment: measured plans would differ from run to run, and so would their last bits.
 const Plans& plans(float* input, float* output) {
-  static const Plans made = [&] {
+  static const Plans* const made = [&] {
     // Other plugins in the process share FFTW's planner, so a lock of our own would not do.
     fftwf_make_planner_thread_safe();
-    Plans all{};
+    auto* all = new Plans;
     for (std::size_t size = kSmallestFft; size <= kLargestFft; size *= 2) {
-      all[std::bit_width(size)] = fftwf_plan_dft_r2c_1d(static_cast<int>(size), input,
-                                                        reinterpret_cast<fftwf_complex*>(output),
-                                                        FFTW_ESTIMATE | FFTW_DESTROY_INPUT);
+      Plan& plan = (*all)[std::bit_width(size)];
+      plan.pairs = fftwf_plan_dft_1d(static_cast<int>(size / 2), as_pairs(input), as_pairs(output),
+                                     FFTW_FORWARD, FFTW_ESTIMATE | FFTW_DESTROY_INPUT);
+      for (std::size_t bin = 0; bin <= size / 2; ++bin) {
+        const double angle = 2 * std::numbers::pi * static_cast<double>(bin) / size;
+        plan.cosines.push_back(static_cast<float>(std::cos(angle)));
+        plan.sines.push_back(static_cast<float>(std::sin(angle)));
+      }
     }
     return all;
   }();
-  return made;
+  return *made;
 }
 
 }  // namespace
@@ -44,13 +60,16 @@ void Fft::Free::operator()(float* memory) const { fftwf_free(memory); }
 
 Fft::Fft() : input_(allocate()), output_(allocate()) { plans(input_.get(), output_.get()); }
 
-void Fft::power_spectrum(std::span<const float> window, std::size_t size, std::span<float> out) {
-  const float offset = kernels::dot(window, input()) / kernels::moments(window, 0, 2).sum;
-  kernels::apply_window(window, input(), offset, input());
-  std::fill(input() + window.size(), input() + size, 0.0F);
-  fftwf_execute_dft_r2c(plans(input(), output_.get())[std::bit_width(size)], input(),
-                        reinterpret_cast<fftwf_complex*>(output_.get()));
-  kernels::squared_magnitudes(output_.get(), out);
+void Fft::power_spectrum(const float* samples, std::span<const float> window, std::size_t size,
+                         std::span<float> out) {
+  float* input = input_.get();
+  float* output = output_.get();
+  kernels::apply_window(window, samples, input);
+  std::fill(input + window.size(), input + size, 0.0F);
+  const Plan& plan = plans(input, output)[std::bit_width(size)];
+  fftwf_execute_dft(plan.pairs, as_pairs(input), as_pairs(output));
+  std::copy_n(output, 2, output + size);
+  kernels::real_powers(output, size / 2, plan.cosines.data(), plan.sines.data(), out);
 }
 
 double vertex(double before, double at, double after) {

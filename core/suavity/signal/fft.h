@@ -14,12 +14,13 @@ class Fft {
  public:
   Fft();
 
-  /// Space for kLargestFft samples, which power_spectrum() reads and spoils.
-  float* input() { return input_.get(); }
+  /// Room for the samples, where they are not at hand in one piece.
+  std::span<float> room(std::size_t count) { return {input_.get(), count}; }
 
-  /// The lowest `out.size()` bins for the first samples of input(), less their weighted mean,
-  /// under `window` and padded with zeros to `size`, a power of two.
-  void power_spectrum(std::span<const float> window, std::size_t size, std::span<float> out);
+  /// The lowest `out.size()` bins for the samples, less their weighted mean, under `window` and
+  /// padded with zeros to `size`, a power of two. It spoils room().
+  void power_spectrum(const float* samples, std::span<const float> window, std::size_t size,
+                      std::span<float> out);
 
  private:
   struct Free {

@@ -16,11 +16,13 @@ class History {
 
   /// At most the capacity at a time.
   void append(std::span<const T> items) {
-    const std::size_t at = slot(end_);
+    const std::size_t at = next_;
     const std::size_t first = std::min(items.size(), items_.size() - at);
     std::copy_n(items.data(), first, items_.data() + at);
     std::copy(items.begin() + first, items.end(), items_.begin());
     end_ += std::ssize(items);
+    next_ += items.size();
+    if (next_ >= items_.size()) next_ -= items_.size();
   }
 
   std::int64_t begin() const { return std::max<std::int64_t>(0, end_ - std::ssize(items_)); }
@@ -42,13 +44,26 @@ class History {
     }
   }
 
+  /// The same items, without a copy into `room` if they lie in one piece.
+  const T* view(std::int64_t from, std::span<T> room) const {
+    if (from >= begin() && from + std::ssize(room) <= end_) {
+      const std::size_t at = slot(from);
+      if (at + room.size() <= items_.size()) return &items_[at];
+    }
+    read(from, room);
+    return room.data();
+  }
+
  private:
   std::size_t slot(std::int64_t place) const {
-    return static_cast<std::size_t>(place) % items_.size();
+    const auto back = static_cast<std::size_t>(end_ - std::min(place, end_));
+    return back <= next_ ? next_ - back : next_ + items_.size() - back;
   }
 
   std::vector<T> items_;
   std::int64_t end_ = 0;
+  /// The slot for the item at `end_`.
+  std::size_t next_ = 0;
 };
 
 }  // namespace suavity

@@ -95,7 +95,36 @@ void polyphase(const float* samples, std::int64_t origin, const std::uint32_t* s
                const float* coefficients, const std::uint32_t* coefficient_offsets,
                std::size_t taps, std::span<float> out) {
   const Wide d;
-  for (std::size_t n = 0; n < out.size(); ++n) {
+  std::size_t n = 0;
+#if HWY_TARGET != HWY_SCALAR
+  // Four outputs at once share the work of adding up their lanes.
+  const hn::CappedTag<float, 4> four;
+  for (; n + 4 <= out.size(); n += 4) {
+    std::array<const float*, 4> x{};
+    std::array<const float*, 4> h{};
+    for (std::size_t k = 0; k < 4; ++k) {
+      x[k] = samples + (sample_offsets[n + k] - origin);
+      h[k] = coefficients + coefficient_offsets[n + k];
+    }
+    auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0;
+    for (std::size_t i = 0; i < taps; i += hn::Lanes(d)) {
+      s0 = hn::MulAdd(hn::LoadU(d, x[0] + i), hn::LoadU(d, h[0] + i), s0);
+      s1 = hn::MulAdd(hn::LoadU(d, x[1] + i), hn::LoadU(d, h[1] + i), s1);
+      s2 = hn::MulAdd(hn::LoadU(d, x[2] + i), hn::LoadU(d, h[2] + i), s2);
+      s3 = hn::MulAdd(hn::LoadU(d, x[3] + i), hn::LoadU(d, h[3] + i), s3);
+    }
+    const auto fold = [&](auto a, auto b) HWY_ATTR {
+      return hn::Add(hn::InterleaveLower(d, a, b), hn::InterleaveUpper(d, a, b));
+    };
+    alignas(64) std::array<float, kPadding> parts;
+    hn::Store(fold(fold(s0, s2), fold(s1, s3)), d, parts.data());
+    auto sums = hn::Load(four, parts.data());
+    for (std::size_t i = 4; i < hn::Lanes(d); i += 4)
+      sums = hn::Add(sums, hn::Load(four, &parts[i]));
+    hn::StoreU(sums, four, &out[n]);
+  }
+#endif
+  for (; n < out.size(); ++n) {
     const float* x = samples + (sample_offsets[n] - origin);
     const float* h = coefficients + coefficient_offsets[n];
     auto sum = hn::Zero(d);
@@ -220,28 +249,65 @@ void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> 
       hn::StoreU(s7, d, &out[lag + 7][lane]);
     }
     for (; lag < out.size(); ++lag) {
-      auto sum = hn::Zero(d);
-      for (std::size_t t = 0; t < a.size(); ++t) {
+      const auto add = [&](std::size_t t, auto& sum) HWY_ATTR {
         sum = hn::MulAdd(hn::LoadU(d, &a[t][lane]), hn::LoadU(d, &b[t + lag][lane]), sum);
+      };
+      auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0;
+      std::size_t t = 0;
+      for (; t + 4 <= a.size(); t += 4) {
+        add(t, s0);
+        add(t + 1, s1);
+        add(t + 2, s2);
+        add(t + 3, s3);
       }
-      hn::StoreU(sum, d, &out[lag][lane]);
+      for (; t < a.size(); ++t) add(t, s0);
+      hn::StoreU(hn::Add(hn::Add(s0, s1), hn::Add(s2, s3)), d, &out[lag][lane]);
     }
   }
 }
 
-void apply_window(std::span<const float> window, const float* samples, float offset, float* out) {
+void apply_window(std::span<const float> window, const float* samples, float* out) {
+  const Wide wide;
+  auto weights = hn::Zero(wide);
+  auto weighted = hn::Zero(wide);
+  std::size_t at = 0;
+  for (; at + hn::Lanes(wide) <= window.size(); at += hn::Lanes(wide)) {
+    const auto weight = hn::LoadU(wide, &window[at]);
+    weights = hn::Add(weights, weight);
+    weighted = hn::MulAdd(weight, hn::LoadU(wide, samples + at), weighted);
+  }
+  float weight = total(weights);
+  float sum = total(weighted);
+  for (; at < window.size(); ++at) {
+    weight += window[at];
+    sum += window[at] * samples[at];
+  }
+  const float offset = sum / weight;
   for_each_vector(window.size(), [&](auto d, std::size_t i) HWY_ATTR {
     const auto centred = hn::Sub(hn::LoadU(d, samples + i), hn::Set(d, offset));
     hn::StoreU(hn::Mul(centred, hn::LoadU(d, &window[i])), d, out + i);
   });
 }
 
-void squared_magnitudes(const float* complex, std::span<float> out) {
+void real_powers(const float* pairs, std::size_t count, const float* cosines, const float* sines,
+                 std::span<float> out) {
   for_each_vector(out.size(), [&](auto d, std::size_t i) HWY_ATTR {
-    auto real = hn::Zero(d);
-    auto imaginary = hn::Zero(d);
-    hn::LoadInterleaved2(d, complex + 2 * i, real, imaginary);
-    hn::StoreU(hn::MulAdd(real, real, hn::Mul(imaginary, imaginary)), d, &out[i]);
+    auto a_real = hn::Zero(d), a_imaginary = a_real, b_real = a_real, b_imaginary = a_real;
+    hn::LoadInterleaved2(d, pairs + 2 * i, a_real, a_imaginary);
+    hn::LoadInterleaved2(d, pairs + 2 * (count + 1 - i - hn::Lanes(d)), b_real, b_imaginary);
+    b_real = hn::Reverse(d, b_real);
+    b_imaginary = hn::Reverse(d, b_imaginary);
+    // Twice the transforms of the even samples and of the odd ones.
+    const auto odd_real = hn::Add(a_imaginary, b_imaginary);
+    const auto odd_imaginary = hn::Sub(b_real, a_real);
+    const auto cosine = hn::LoadU(d, cosines + i);
+    const auto sine = hn::LoadU(d, sines + i);
+    const auto real =
+        hn::MulAdd(cosine, odd_real, hn::MulAdd(sine, odd_imaginary, hn::Add(a_real, b_real)));
+    const auto imaginary = hn::MulAdd(
+        cosine, odd_imaginary, hn::NegMulAdd(sine, odd_real, hn::Sub(a_imaginary, b_imaginary)));
+    const auto power = hn::MulAdd(real, real, hn::Mul(imaginary, imaginary));
+    hn::StoreU(hn::Mul(power, hn::Set(d, 0.25F)), d, &out[i]);
   });
 }
 
@@ -249,6 +315,15 @@ void blend(std::span<float> into, float keep, const float* values, float gain) {
   for_each_vector(into.size(), [&](auto d, std::size_t i) HWY_ATTR {
     const auto kept = hn::Mul(hn::LoadU(d, &into[i]), hn::Set(d, keep));
     hn::StoreU(hn::MulAdd(hn::LoadU(d, values + i), hn::Set(d, gain), kept), d, &into[i]);
+  });
+}
+
+void limit_to_neighbours(std::span<float> values, const float* means, float limit) {
+  for_each_vector(values.size(), [&](auto d, std::size_t i) HWY_ATTR {
+    const auto around = hn::Add(hn::Add(hn::LoadU(d, means + i - 1), hn::LoadU(d, means + i)),
+                                hn::Add(hn::LoadU(d, means + i + 1), hn::Set(d, 1e-10F)));
+    hn::StoreU(hn::Min(hn::LoadU(d, &values[i]), hn::Mul(around, hn::Set(d, limit))), d,
+               &values[i]);
   });
 }
 
@@ -269,8 +344,9 @@ HWY_EXPORT(log2_frames);
 HWY_EXPORT(scale_within);
 HWY_EXPORT(lagged_products);
 HWY_EXPORT(apply_window);
-HWY_EXPORT(squared_magnitudes);
+HWY_EXPORT(real_powers);
 HWY_EXPORT(blend);
+HWY_EXPORT(limit_to_neighbours);
 
 void from_s16(const std::byte* samples, std::span<float> out) {
   HWY_DYNAMIC_DISPATCH(from_s16)(samples, out);
@@ -313,16 +389,21 @@ void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> 
   HWY_DYNAMIC_DISPATCH(lagged_products)(a, b, out);
 }
 
-void apply_window(std::span<const float> window, const float* samples, float offset, float* out) {
-  HWY_DYNAMIC_DISPATCH(apply_window)(window, samples, offset, out);
+void apply_window(std::span<const float> window, const float* samples, float* out) {
+  HWY_DYNAMIC_DISPATCH(apply_window)(window, samples, out);
 }
 
-void squared_magnitudes(const float* complex, std::span<float> out) {
-  HWY_DYNAMIC_DISPATCH(squared_magnitudes)(complex, out);
+void real_powers(const float* pairs, std::size_t count, const float* cosines, const float* sines,
+                 std::span<float> out) {
+  HWY_DYNAMIC_DISPATCH(real_powers)(pairs, count, cosines, sines, out);
 }
 
 void blend(std::span<float> into, float keep, const float* values, float gain) {
   HWY_DYNAMIC_DISPATCH(blend)(into, keep, values, gain);
+}
+
+void limit_to_neighbours(std::span<float> values, const float* means, float limit) {
+  HWY_DYNAMIC_DISPATCH(limit_to_neighbours)(values, means, limit);
 }
 
 }  // namespace suavity::kernels

@@ -5,12 +5,10 @@
 #include <cstdint>
 #include <span>
 
+#include "suavity/signal/lanes.h"
+
 /// The loops that take the time, in vector code chosen for the processor at run time.
 namespace suavity::kernels {
-
-/// Eight values that are worked on side by side, one for each envelope band.
-inline constexpr std::size_t kLanes = 8;
-using Lanes = std::array<float, kLanes>;
 
 /// Lengths that are multiples of this suit every vector width in use.
 inline constexpr std::size_t kPadding = 16;
@@ -64,11 +62,24 @@ void scale_within(std::span<Lanes> frames, const Lanes& scale, float limit);
 /// out[lag] = the sum over t of a[t] * b[t + lag], lane by lane. `b` is as long as that needs.
 void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> out);
 
-/// out = (samples - offset) * window.
-void apply_window(std::span<const float> window, const float* samples, float offset, float* out);
+/// The sum over t of a[t] * b[t].
+inline Lanes products(std::span<const Lanes> a, const Lanes* b) {
+  Lanes total;
+  lagged_products(a, b, {&total, 1});
+  return total;
+}
 
-/// The squared magnitudes of interleaved complex numbers.
-void squared_magnitudes(const float* complex, std::span<float> out);
+/// out = window * (the samples less their mean under the window).
+void apply_window(std::span<const float> window, const float* samples, float* out);
+
+/// The power in the lowest bins of a real signal. `pairs` is the transform of its samples taken
+/// two at a time as `count` complex numbers, with the first repeated after the last. The twiddles
+/// are of pi * bin / count.
+void real_powers(const float* pairs, std::size_t count, const float* cosines, const float* sines,
+                 std::span<float> out);
+
+/// Lowers each value to `limit` times the sum of the three means around it, which is never quite 0.
+void limit_to_neighbours(std::span<float> values, const float* means, float limit);
 
 /// into = keep * into + gain * values.
 void blend(std::span<float> into, float keep, const float* values, float gain);

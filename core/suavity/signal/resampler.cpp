@@ -40,6 +40,11 @@ Resampler::Resampler(int source_rate_hz, std::size_t longest_block)
       phases_(std::min(up_, kMostPhases)),
       taps_(taps_for(source_rate_hz)),
       output_(longest_block * up_ / down_ + 2 * kBlock) {
+  // Each row starts a cache line, which saves the widest loads from crossing one.
+  coefficients_.reserve(phases_ * taps_ + kernels::kPadding);
+  const std::size_t first =
+      -reinterpret_cast<std::uintptr_t>(coefficients_.data()) / sizeof(float) % kernels::kPadding;
+  coefficients_.resize(first);
   design_filter();
   // In steps of 1/up_ of an input sample.
   const std::uint64_t padding = kDelay * down_ - taps_ / 2 * up_;
@@ -47,7 +52,8 @@ Resampler::Resampler(int source_rate_hz, std::size_t longest_block)
   for (std::uint64_t n = 0; n < up_ + output_.size(); ++n) {
     const std::uint64_t place = n * down_ + padding_ * up_ - padding;
     sample_offsets_.push_back(static_cast<std::uint32_t>(place / up_));
-    coefficient_offsets_.push_back(static_cast<std::uint32_t>(place % up_ * phases_ / up_ * taps_));
+    coefficient_offsets_.push_back(
+        static_cast<std::uint32_t>(first + place % up_ * phases_ / up_ * taps_));
   }
 }
 

@@ -29,9 +29,9 @@ Spectra::Spectra(double bandwidth_hz)
 
 bool Spectra::advance(const History<float>& sound, Fft& fft) {
   if (sound.end() < next_start_ + static_cast<std::int64_t>(kFrameLength)) return false;
-  sound.read(next_start_, {fft.input(), kFrameLength});
   latest_ = (latest_ + 1) % kKept;
-  fft.power_spectrum(hann_window(), kFrameLength, {&frames_[latest_ * bins_], bins_});
+  fft.power_spectrum(sound.view(next_start_, fft.room(kFrameLength)), hann_window(), kFrameLength,
+                     {&frames_[latest_ * bins_], bins_});
   count_ = std::min(count_ + 1, kKept);
   next_start_ += kHop;
   return true;
