@@ -1,11 +1,13 @@
 #include "proto/config_file.h"
 
+#include <absl/strings/ascii.h>
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <charconv>
 #include <cmath>
 
+#include "proto/convert.h"
 #include "proto/times.h"
 #include "proto/user_files.h"
 
@@ -61,8 +63,9 @@ std::optional<std::string> ConfigSection::text(std::string_view key) {
 std::optional<bool> ConfigSection::boolean(std::string_view key) {
   const auto value = text(key);
   if (!value) return std::nullopt;
-  if (value == "true" || value == "yes" || value == "on") return true;
-  if (value == "false" || value == "no" || value == "off") return false;
+  const std::string word = absl::AsciiStrToLower(*value);
+  if (word == "true" || word == "yes" || word == "on") return true;
+  if (word == "false" || word == "no" || word == "off") return false;
   fail(key, fmt::format("{} is neither true nor false", quote(*value)));
 }
 
@@ -169,6 +172,11 @@ void ConfigFile::parse_setting(std::string_view text, int line) {
     value = value.substr(1, close - 1);
   } else {
     value = without_comment(text.substr(equals + 1));
+  }
+  // A path in another encoding would name another file, or make another data folder.
+  if (valid_utf8(value) != value) {
+    fail_at(path_, line,
+            fmt::format("the value of {} is not UTF-8; save the file as UTF-8", quote(key)));
   }
   auto& settings = sections_.back().settings_;
   const auto other = std::ranges::find(settings, key, &ConfigSection::Setting::key);

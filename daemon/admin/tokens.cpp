@@ -75,8 +75,7 @@ class Tokens final : public Module {
     if (!required_) return {};
     if (strncasecmp(header.c_str(), kScheme.data(), kScheme.size()) != 0) {
       throw Error(Code::kUnauthenticated,
-                  "this daemon needs a token: give --token-file, or send 'authorization: Bearer "
-                  "SECRET'");
+                  "this daemon needs a token, sent as 'authorization: Bearer SECRET'");
     }
     // Only hashes are compared, so the time that this takes says nothing of any secret.
     const auto known = by_hash_.find(hash_of(std::string_view(header).substr(kScheme.size())));

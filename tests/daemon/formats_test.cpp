@@ -250,6 +250,11 @@ TEST(Config, ReadsTheSameWithABomCrlfOrStraySpaces) {
   }
 }
 
+TEST(Config, TakesTrueAndFalseInAnyCase) {
+  EXPECT_TRUE(parse_config("insecure = TRUE", "").insecure);
+  EXPECT_FALSE(parse_config("insecure = No", "").insecure);
+}
+
 TEST(Config, RelativePathsStartFromItsFolder) {
   const Config config = parse_config("tls_cert = cert.pem\ntls_key = /key.pem", "/etc/x/a.conf");
   EXPECT_EQ(config.tls.cert, "/etc/x/cert.pem");
@@ -270,6 +275,7 @@ TEST(Config, AFaultIsNamedWithItsLine) {
            {"\r\n[stor]", "unknown section 'stor'"},
            {"\nlisten = 7440", "not an address"},
            {"\ninsecure = maybe", "neither true nor false"},
+           {"# S\374d\ndata_dir = /S\374d", "not UTF-8"},
            {"\nlisten", "expected key = value"},
            {"http = a:1\nhttp = a:2", "also set on line 1"},
            {"[store]\nkeep_readings = soon", "not a time"},
