@@ -150,9 +150,8 @@ std::string event_id(std::int64_t time_ns, std::int64_t key) {
 
 std::optional<std::int64_t> parse_key(std::string_view text) {
   std::int64_t key = -1;
-  const char* const end = text.data() + text.size();
-  return std::from_chars(text.data(), end, key).ptr == end && key >= 0 ? std::optional(key)
-                                                                       : std::nullopt;
+  const char* const end = std::from_chars(text.data(), text.data() + text.size(), key).ptr;
+  return end == text.data() + text.size() && key >= 0 ? std::optional(key) : std::nullopt;
 }
 
 void add_alert_service(Context& context) {

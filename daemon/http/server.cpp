@@ -167,7 +167,7 @@ class Listener {
     g_socket_set_listen_backlog(socket.get(), kMaxConnections);
     const auto options = soup_server_get_tls_certificate(server_.get()) != nullptr
                              ? SOUP_SERVER_LISTEN_HTTPS
-                             : SoupServerListenOptions{};
+                             : SoupServerListenOptions(0);
     if (!g_socket_bind(socket.get(), address.get(), TRUE, failure.out()) ||
         !g_socket_listen(socket.get(), failure.out()) ||
         !soup_server_listen_socket(server_.get(), socket.get(), options, failure.out())) {
