@@ -1,6 +1,6 @@
 #include "gst-plugin/publisher/uplink.h"
 
-#include <fmt/format.h>
+#include <fmt/core.h>
 #include <grpc/grpc.h>
 #include <grpcpp/alarm.h>
 #include <grpcpp/channel.h>
@@ -96,7 +96,8 @@ class Uplink::Driver {
   Index send(std::span<const Entry> entries) {
     const Record& first = entries.front().record;
     v1::PublishReadingsRequest request;
-    request.set_run_id(fmt::format("{:02x}", fmt::join(first.run_id, "")));
+    for (const unsigned byte : first.run_id)
+      *request.mutable_run_id() += fmt::format("{:02x}", byte);
     request.set_first_sequence(first.sequence);
     Call::Batch batch{0, first.sequence - 1};
     for (const Entry& entry : entries.first(std::min(entries.size(), kBatchReadings))) {
