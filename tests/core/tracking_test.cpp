@@ -63,6 +63,21 @@ TEST(Tracking, MisfiresAtRandomAreNoLongerCycle) {
   }
 }
 
+TEST(Tracking, ABuzzThatComesInSyllablesIsNoMachine) {
+  Sound voice = play({0.0102, {700, {{0, {700, 1200, 2600}}}}, {1}}, 12);
+  std::mt19937 random(1);
+  for (std::size_t start = 0, length = 0; start < voice.size(); start += length) {
+    length = std::min<std::size_t>(4000 + random() % 12000, voice.size() - start);
+    for (std::size_t i = 0; i < length; ++i) {
+      const float place = static_cast<float>(i) / static_cast<float>(length);
+      voice[start + i] *= std::max(0.0F, std::min(8 * place, 1 - 1.3F * place));
+    }
+  }
+  for (const Reading& reading : analyse(with_noise(voice, 30)).readings) {
+    EXPECT_GT(reading.window ? reading.window->period_seconds : 1, 0.1);
+  }
+}
+
 TEST(Tracking, SurvivesASplice) {
   for (const double cut : {0.2, 0.5, 0.8}) {
     Sound sound = with_noise(play(piston(0.4), 10), 10);

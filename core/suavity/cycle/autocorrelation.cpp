@@ -62,13 +62,20 @@ void Autocorrelation::remove_trend(std::size_t span) {
   Lanes moving = mean(frames.first(span));
   const std::size_t delay = span / 2 + 1;
   std::fill_n(trend.begin(), delay, moving);
+  const Lanes first = moving;
+  Lanes rises{};
+  Lanes squares{};
   std::size_t t = 0;
   for (std::size_t slot = 0; t + span < frames.size(); ++t) {
     moving = moving + (frames[t + span] - frames[t]) * share;
     frames[t] = frames[t] - trend[slot];
     trend[slot] = moving;
     if (++slot == delay) slot = 0;
+    rises = rises + (moving - first);
+    squares = squares + (moving - first) * (moving - first);
   }
+  const float step = 1.0F / static_cast<float>(t + 1);
+  trend_variance_ = (squares - rises * rises * step) * step;
   for (const std::size_t last = t; t < frames.size(); ++t) {
     frames[t] = frames[t] - (t < last + delay ? trend[t % delay] : moving);
   }
@@ -161,6 +168,7 @@ Autocorrelation::Quality Autocorrelation::quality(const Peak& peak) const {
   result.correlation = sum(weights * peak.correlation);
   result.depth_db =
       kDecibelsAnOctave * std::sqrt(std::max(0.0F, sum(weights * peak.correlation * variance_)));
+  result.swell_db = kDecibelsAnOctave * std::sqrt(std::max(0.0F, sum(weights * trend_variance_)));
   Lanes sorted = peak.correlation;
   std::ranges::partial_sort(sorted, sorted.begin() + kLanes / 2, std::greater{});
   result.breadth = (sorted[0] + sorted[1] + sorted[2] + sorted[3]) / 4;

@@ -48,6 +48,8 @@ class Autocorrelation {
     float correlation = 0;
     /// The RMS swing of the part that repeats.
     float depth_db = 0;
+    /// The RMS swing of the level, over times longer than any lag.
+    float swell_db = 0;
     /// The correlation in the better half of the bands, counted alike.
     float breadth = 0;
     /// The correlation in the poorer parts of the stretch, as a share of that in all of it.
@@ -69,6 +71,7 @@ class Autocorrelation {
   /// Each band has mean 0 and variance about 1, where it had `variance_`.
   std::span<Lanes> frames_;
   Lanes variance_{};
+  Lanes trend_variance_{};
   std::array<Lanes, kMostLags> correlation_{};
   /// Independent values in a frame of each band.
   Lanes freedom_{};

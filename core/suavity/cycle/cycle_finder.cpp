@@ -125,7 +125,7 @@ std::optional<CycleFinder::Candidate> CycleFinder::search(bool ending) {
   if (shaft_ && shaft_->period()) {
     const bool plain =
         deep && repetition->correlation > 0.6 &&
-        (!repetition->is_multiple || about_equal(knocks->period, *shaft_->period(), 0.01));
+        (!repetition->has_parts || about_equal(knocks->period, *shaft_->period(), 0.01));
     return plain ? knocks : Candidate{*shaft_->period(), Shaft{}};
   }
   const std::optional<HarmonicSeries> series = find_tone(sound_.spectra(), range_, spectrum_);

@@ -103,6 +103,8 @@ std::optional<Repetition> EnvelopeSearch::search_level(std::size_t level, const 
   }
   const Autocorrelation::Quality quality = autocorrelation_.quality(*best);
   if (!convinces(evidence, quality, is_brief)) return std::nullopt;
+  // A flat voice buzzes as steadily as a machine, but swells and fades with each syllable.
+  if (level < 2 && quality.swell_db > 3) return std::nullopt;
 
   Repetition repetition{best->lag * frame, (static_cast<double>(history.end()) - count) * frame,
                         quality.correlation, quality.depth_db};
@@ -168,6 +170,7 @@ bool EnvelopeSearch::reduce(Repetition& repetition, std::size_t level, std::size
   bool narrowly = false;
   for (const Peak& peak : peaks) {
     if (peak.lag > kLongestFraction * lag) break;
+    repetition.has_parts = repetition.has_parts || peak.evidence > 0.4 * enough;
     narrowly = narrowly || (peak.evidence > 0.7 * enough && range_.contains(peak.lag * frame));
     if (peak.evidence < enough * (is_held(peak.lag * frame) ? 0.8 : against_whole)) continue;
     if (range_.contains(peak.lag * frame)) {

@@ -22,6 +22,8 @@ struct Repetition {
   double depth_db = 0;
   /// The envelopes also repeat faster than the range allows, as a tone's ripple does.
   bool is_multiple = false;
+  /// They repeat at least roughly at a fraction of the period.
+  bool has_parts = false;
 };
 
 /// Looks for a persistent period in the band envelopes, an octave of periods at each level.
