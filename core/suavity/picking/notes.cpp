@@ -25,7 +25,7 @@ constexpr std::size_t kSurroundings = 18;
 const std::vector<std::uint16_t>& cell_starts() {
   static const auto starts = [] {
     std::vector<std::uint16_t> all{0};
-    for (double edge = 0; edge <= kLargestFft / 2;) {
+    for (double edge = 0; 2 * edge <= kLargestFft;) {
       edge = std::max(edge + 1, edge * std::exp2(1.0 / 36));
       all.push_back(static_cast<std::uint16_t>(edge));
     }

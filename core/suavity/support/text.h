@@ -26,9 +26,8 @@ inline std::string_view trimmed(std::string_view text) {
 /// Whether all of `text` is a number of the value's type.
 template <typename Number>
 bool parse_number(std::string_view text, Number& value) {
-  const char* end = text.data() + text.size();
-  const auto result = std::from_chars(text.data(), end, value);
-  return result.ec == std::errc{} && result.ptr == end;
+  const auto result = std::from_chars(text.begin(), text.end(), value);
+  return result.ec == std::errc{} && result.ptr == text.end();
 }
 
 }  // namespace suavity
