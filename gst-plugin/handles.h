@@ -43,7 +43,7 @@ class MappedBuffer {
 
  private:
   GstBuffer* buffer_;
-  GstMapInfo map_{};
+  GstMapInfo map_ = GST_MAP_INFO_INIT;
   bool mapped_;
 };
 

@@ -6,7 +6,6 @@
 #include <gst/rtp/rtp.h>
 
 #include <algorithm>
-#include <cstdlib>
 #include <stdexcept>
 
 #include "suavity/signal/samples.h"
@@ -237,7 +236,10 @@ void Capture::adjust_rtp_caps(GstPadProbeInfo* info) {
   const char* encoding = gst_structure_get_string(fields, "encoding-name");
   const char* channels = gst_structure_get_string(fields, "encoding-params");
   const bool linear = g_strcmp0(encoding, "L24") == 0 || g_strcmp0(encoding, "L16") == 0;
-  hidden_channels_ = linear && channels != nullptr ? std::atoi(channels) : 0;
+  guint64 count = 0;
+  if (linear && channels != nullptr)
+    g_ascii_string_to_unsigned(channels, 10, 1, G_MAXINT, &count, nullptr);
+  hidden_channels_ = static_cast<int>(count);
   if (hidden_channels_ != 0) {
     // These depayloaders take 5, 6 or 8 channels for surround sound and change their order. Told
     // that the stream is mono, they leave each microphone where the sender put it.
