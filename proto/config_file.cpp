@@ -1,6 +1,7 @@
 #include "proto/config_file.h"
 
 #include <absl/strings/ascii.h>
+#include <absl/strings/str_join.h>
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -221,7 +222,7 @@ void ConfigFile::refuse_unknown() const {
       fail_at(path_, setting.line,
               fmt::format("unknown key {}; the keys {} are {}", quote(setting.key),
                           each.kind_.empty() ? "before the first section" : "of this section",
-                          fmt::join(each.known_keys_, ", ")));
+                          absl::StrJoin(each.known_keys_, ", ")));
     }
   }
 }

@@ -96,9 +96,9 @@ void Call::send(std::string message) {
   }
 }
 
-void Call::finish(Status status) {
+void Call::finish() {
   finishing_ = true;
-  if (!status.ok() || !writing_) end(status);
+  if (!writing_) end({});
 }
 
 void Call::end(const Status& status) {

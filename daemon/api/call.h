@@ -81,8 +81,8 @@ class Call : public std::enable_shared_from_this<Call> {
   void send(std::string message);
   /// Messages that the client has not taken yet. A stream waits for 0 before it sends more.
   [[nodiscard]] std::size_t unsent() const { return outbox_.size() + (writing_ ? 1 : 0); }
-  /// OK comes after the unsent messages, and an error at once.
-  void finish(Status status = {});
+  /// Ends the call with OK, after the unsent messages. To end it with an error, throw.
+  void finish();
   /// Runs `work`, which may block and so must not touch the Handler, on another thread; then posts
   /// the task that it returns. If it throws, the call ends.
   void offload(std::function<Task()> work) { offload(queries_, std::move(work)); }

@@ -15,6 +15,8 @@ using namespace std::chrono_literals;
 constexpr std::size_t kMaxWaitingBytes = 16 << 20;
 /// A member that cannot reach the log for this long after its start serves what it has.
 constexpr auto kStaleAfter = 3s;
+/// The library uses this value, but has no name for it.
+constexpr auto kNoErrorCode = static_cast<jsErrCode>(0);
 
 /// An ordered consumer of the stream, which ends with its session.
 class Subscription {
@@ -67,7 +69,7 @@ Follower::Follower(const NatsConfig& config, Writer& writer, Outbox& outbox)
 
 void Follower::run(NatsSession& session, const std::stop_token& stop) {
   StreamInfo info;
-  jsErrCode code{};
+  jsErrCode code = kNoErrorCode;
   const auto ask = [&] {
     return js_GetStreamInfo(info.out(), session.jetstream(), config_.stream.c_str(), nullptr,
                             &code);
@@ -128,7 +130,7 @@ void Follower::create_stream(NatsSession& session) {
   stream.DenyDelete = true;
   set_retention(stream, config_);
 
-  jsErrCode code{};
+  jsErrCode code = kNoErrorCode;
   natsStatus status = js_AddStream(nullptr, session.jetstream(), &stream, nullptr, &code);
   if (code == JSStreamReplicasNotSupportedErr && config_.replicas == 0) {
     stream.Replicas = 1;

@@ -34,7 +34,7 @@ class Client {
     std::unique_lock lock(wire_->mutex);
     wire_->changed.wait(lock, [this] { return wire_->response || wire_->status; });
     if (!wire_->response) return std::nullopt;
-    const auto response = parse_request<Response>(*std::exchange(wire_->response, std::nullopt));
+    auto response = parse_request<Response>(*std::exchange(wire_->response, std::nullopt));
     call_->sent();
     return response;
   }

@@ -2,6 +2,7 @@
 //
 // Starts its own daemons, in a folder under $TMPDIR, which must be a real disk with 3 GB free.
 
+#include <absl/strings/str_join.h>
 #include <fcntl.h>
 #include <fmt/format.h>
 #include <netinet/in.h>
@@ -214,10 +215,10 @@ void cluster(const std::string& program) {
         Words{"/usr/sbin/nats-server", "--addr", "127.0.0.1", "--port",
               urls[index].substr(urls[index].rfind(':') + 1), "--name", name, "--jetstream",
               "--store_dir", folder / name, "--cluster_name", "bench", "--cluster", routes[index],
-              "--routes", fmt::format("{}", fmt::join(routes, ","))},
+              "--routes", absl::StrJoin(routes, ",")},
         folder / (name + ".log"));
   }
-  const std::string config = fmt::format("[nats]\nurls = {}\n", fmt::join(urls, ","));
+  const std::string config = fmt::format("[nats]\nurls = {}\n", absl::StrJoin(urls, ","));
   const Daemon first(program, config);
   const Daemon second(program, config);
   report_delays("cluster, 200 sources, 10 subscribers", run_plant(first.address, {200, 10, 10s}));
