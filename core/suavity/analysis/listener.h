@@ -9,7 +9,7 @@
 #include "suavity/analysis/settings.h"
 #include "suavity/analysis/window.h"
 #include "suavity/cycle/cycle_finder.h"
-#include "suavity/picking/transcriber.h"
+#include "suavity/analysis/transcriber.h"
 #include "suavity/signal/intake.h"
 #include "suavity/signal/recent_sound.h"
 #include "suavity/signature/timbre.h"

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "suavity/analysis/window.h"
-#include "suavity/picking/transcriber.h"
+#include "suavity/analysis/transcriber.h"
 
 namespace suavity {
 

@@ -4,7 +4,7 @@
 #include <chrono>
 #include <cmath>
 
-#include "suavity/picking/transcriber.h"
+#include "suavity/analysis/transcriber.h"
 #include "suavity/signal/intake.h"
 #include "suavity/signal/recent_sound.h"
 #include "suavity/signal/samples.h"

@@ -1,4 +1,4 @@
-#include "suavity/picking/transcriber.h"
+#include "suavity/analysis/transcriber.h"
 
 #include <algorithm>
 #include <cmath>
