@@ -30,6 +30,7 @@ daemon_sources = files(
   'cluster/outbox.cpp',
   'config/config.cpp',
   'daemon.cpp',
+  'http/acceptor.cpp',
   'http/bridge.cpp',
   'http/files.cpp',
   'http/guard.cpp',

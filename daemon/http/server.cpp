@@ -7,6 +7,7 @@
 #include <thread>
 #include <unordered_map>
 
+#include "daemon/http/acceptor.h"
 #include "daemon/http/bridge.h"
 #include "daemon/http/files.h"
 #include "daemon/http/guard.h"
@@ -77,9 +78,9 @@ class Listener {
   Listener(Context& context, std::shared_ptr<Loop> loop)
       : context_(context),
         loop_(std::move(loop)),
-        server_(soup_server_new("server-header", "suavityd", nullptr)) {
-    set_up_tls(context.config.tls);
-    guard_.emplace(context.config, soup_server_get_tls_certificate(server_.get()));
+        server_(soup_server_new("server-header", "suavityd", nullptr)),
+        acceptor_(server_.get(), context.config.tls),
+        guard_(context.config, acceptor_.certificate()) {
     g_signal_connect(server_.get(), "request-started", G_CALLBACK(on_started), this);
     g_signal_connect(server_.get(), "request-finished", G_CALLBACK(on_ended), this);
     g_signal_connect(server_.get(), "request-aborted", G_CALLBACK(on_ended), this);
@@ -89,6 +90,7 @@ class Listener {
   Listener& operator=(const Listener&) = delete;
 
   ~Listener() {
+    acceptor_.stop();
     // Let the last words of the streams go out, and every exchange end by itself.
     for (const auto& [message, exchange] : exchanges_) {
       g_socket_shutdown(exchange.socket.get(), TRUE, FALSE, nullptr);
@@ -103,23 +105,7 @@ class Listener {
   }
 
   /// Returns the address with its real port.
-  Address listen(Address address) {
-    const Owned<GSocketConnectable> name(g_network_address_new(address.host.c_str(), address.port));
-    const Owned<GSocketAddressEnumerator> choices(g_socket_connectable_enumerate(name.get()));
-    Failure failure;
-    std::string problem;
-    // A name such as localhost may stand for several addresses.
-    while (const Owned<GSocketAddress> choice{
-        g_socket_address_enumerator_next(choices.get(), nullptr, failure.out())}) {
-      if (!bind(choice.get(), address.port, failure)) problem = failure.message();
-    }
-    if (!listening_) {
-      throw ConfigError(fmt::format("cannot listen for HTTP on {} ({}); choose another --http",
-                                    address.to_string(),
-                                    problem.empty() ? failure.message() : problem));
-    }
-    return address;
-  }
+  Address listen(const Address& address) { return acceptor_.listen(address); }
 
   /// libsoup has no time limits, and does not watch a connection while its response waits.
   void sweep() {
@@ -135,52 +121,8 @@ class Listener {
   }
 
  private:
-  void set_up_tls(const TlsConfig& tls) {
-    if (tls.cert.empty()) return;
-    Failure failure;
-    const Owned<GTlsCertificate> certificate(
-        g_tls_certificate_new_from_files(tls.cert.c_str(), tls.key.c_str(), failure.out()));
-    if (!certificate) {
-      throw ConfigError(
-          fmt::format("cannot use {} and {} for HTTPS: {}", tls.cert, tls.key, failure.message()));
-    }
-    soup_server_set_tls_certificate(server_.get(), certificate.get());
-    if (tls.client_ca.empty()) return;
-    const Owned<GTlsDatabase> authorities(
-        g_tls_file_database_new(std::filesystem::absolute(tls.client_ca).c_str(), failure.out()));
-    if (!authorities) {
-      throw ConfigError(
-          fmt::format("cannot use {} for HTTPS: {}", tls.client_ca, failure.message()));
-    }
-    soup_server_set_tls_database(server_.get(), authorities.get());
-    soup_server_set_tls_auth_mode(server_.get(), G_TLS_AUTHENTICATION_REQUIRED);
-  }
-
-  /// With a socket of our own, since libsoup's would keep IPv4 out of [::] and has a short queue.
-  bool bind(GSocketAddress* choice, int& port, Failure& failure) {
-    const Owned<GSocketAddress> address(g_inet_socket_address_new(
-        g_inet_socket_address_get_address(G_INET_SOCKET_ADDRESS(choice)), port));
-    const Owned<GSocket> socket(g_socket_new(g_socket_address_get_family(choice),
-                                             G_SOCKET_TYPE_STREAM, G_SOCKET_PROTOCOL_TCP,
-                                             failure.out()));
-    if (!socket) return false;
-    g_socket_set_listen_backlog(socket.get(), kMaxConnections);
-    const auto options = soup_server_get_tls_certificate(server_.get()) != nullptr
-                             ? SOUP_SERVER_LISTEN_HTTPS
-                             : SoupServerListenOptions(0);
-    if (!g_socket_bind(socket.get(), address.get(), TRUE, failure.out()) ||
-        !g_socket_listen(socket.get(), failure.out()) ||
-        !soup_server_listen_socket(server_.get(), socket.get(), options, failure.out())) {
-      return false;
-    }
-    const Owned<GSocketAddress> bound(g_socket_get_local_address(socket.get(), nullptr));
-    port = g_inet_socket_address_get_port(G_INET_SOCKET_ADDRESS(bound.get()));
-    listening_ = true;
-    return true;
-  }
-
   static void on_started(SoupServer*, SoupServerMessage* message, Listener* self) {
-    GSocket* socket = soup_server_message_get_socket(message);
+    GSocket* socket = Acceptor::socket_of(message);
     Exchange& exchange = self->exchanges_[message];
     exchange.socket.reset(G_SOCKET(g_object_ref(socket)));
     if (self->exchanges_.size() > kMaxConnections + self->context_.api.watch_count()) {
@@ -188,7 +130,6 @@ class Listener {
     }
     soup_message_body_set_accumulate(soup_server_message_get_request_body(message), FALSE);
     g_object_weak_ref(G_OBJECT(message), on_freed, self);
-    g_signal_connect(message, "accept-certificate", G_CALLBACK(on_certificate), nullptr);
     g_signal_connect(message, "got-headers", G_CALLBACK(on_headers), self);
     g_signal_connect(message, "got-chunk", G_CALLBACK(on_chunk), self);
     g_signal_connect(message, "got-body", G_CALLBACK(on_body), nullptr);
@@ -211,18 +152,13 @@ class Listener {
     g_object_weak_unref(G_OBJECT(message), on_freed, this);
   }
 
-  static gboolean on_certificate(SoupServerMessage*, GTlsCertificate*, GTlsCertificateFlags errors,
-                                 gpointer) {
-    return errors == 0;
-  }
-
   // A status that is set here or in on_chunk() keeps libsoup from calling on_request().
   static void on_headers(SoupServerMessage* message, Listener* self) {
     for (const auto& [name, value] : kCommonHeaders) set_header(message, name, value);
     try {
       const std::string origin(header(message, "Origin"));
-      self->guard_->check_host(header(message, "Host"));
-      if (self->guard_->check_origin(origin, header(message, "Host"))) {
+      self->guard_.check_host(header(message, "Host"));
+      if (self->guard_.check_origin(origin, header(message, "Host"))) {
         set_header(message, "Access-Control-Allow-Origin", origin.c_str());
       }
     } catch (const Error& error) {
@@ -293,8 +229,8 @@ class Listener {
   const std::shared_ptr<Loop> loop_;
   std::unordered_map<SoupServerMessage*, Exchange> exchanges_;
   const Owned<SoupServer> server_;
-  std::optional<Guard> guard_;
-  bool listening_ = false;
+  Acceptor acceptor_;
+  Guard guard_;
 };
 
 class HttpServer final : public Module {
