@@ -15,6 +15,9 @@
 namespace suavity::proto {
 namespace {
 
+/// Also that of a file which states none.
+constexpr std::int64_t kFormatVersion = 1;
+
 struct Unit {
   std::string_view name;
   double size;
@@ -131,6 +134,12 @@ ConfigFile::ConfigFile(std::string_view text, std::string path) : path_(std::mov
     } else {
       parse_setting(content, line);
     }
+  }
+  const auto version = sections_.front().integer("format_version", 1, 1'000'000);
+  if (version > kFormatVersion) {
+    sections_.front().fail(
+        "format_version",
+        fmt::format("this release reads version {} only; upgrade it", kFormatVersion));
   }
 }
 

@@ -255,6 +255,13 @@ TEST(Config, TakesTrueAndFalseInAnyCase) {
   EXPECT_FALSE(parse_config("insecure = No", "").insecure);
 }
 
+TEST(Config, ALaterFormatIsRefused) {
+  EXPECT_EQ(parse_config("format_version = 1\ntls_key = /key.pem", "a.conf").tls.key, "/key.pem");
+  EXPECT_THAT(
+      [] { parse_config("\nformat_version = 2", "a.conf"); },
+      testing::ThrowsMessage<std::runtime_error>(testing::HasSubstr("reads version 1 only")));
+}
+
 TEST(Config, RelativePathsStartFromItsFolder) {
   const Config config = parse_config("tls_cert = cert.pem\ntls_key = /key.pem", "/etc/x/a.conf");
   EXPECT_EQ(config.tls.cert, "/etc/x/cert.pem");
