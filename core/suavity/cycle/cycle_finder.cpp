@@ -9,7 +9,7 @@ namespace suavity {
 namespace {
 
 constexpr double kShortestPause = 2 * Spectra::kHop;
-constexpr double kLongestPause = 18 * kShortestPause;
+constexpr double kLongestPause = 24 * kShortestPause;
 /// An envelope must swing this much to count for more than the lines that it sounds with.
 constexpr double kDepthBesideLinesDb = 2;
 /// With this much doubt a lock no longer stands in the way of a search.

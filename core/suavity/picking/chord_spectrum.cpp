@@ -23,10 +23,11 @@ std::span<const float> window_for(double length) {
     for (int i = 0; all.empty() || all.back().size() < kLargestFft; ++i) {
       const double size = std::round(kShortestWindow * std::exp2(1.0 * i / kWindowsAnOctave));
       std::vector<float>& window = all.emplace_back();
+      window.reserve(static_cast<std::size_t>(size));
       for (int n = 0; n < size; ++n) {
         const double place = (n + 0.5) / size;
         const double height = place < kRise ? place / kRise : (1 - place) / (1 - kRise);
-        window.push_back(static_cast<float>(0.5 - 0.5 * std::cos(std::numbers::pi * height)));
+        window.push_back(0.5F - 0.5F * std::cos(static_cast<float>(std::numbers::pi * height)));
       }
     }
     return all;
