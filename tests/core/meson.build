@@ -30,6 +30,7 @@ test(
     override_options: test_options,
   ),
   protocol: 'gtest',
+  suite: 'core',
   timeout: 900,
 )
 
@@ -47,5 +48,6 @@ test(
     override_options: test_options,
   ),
   protocol: 'gtest',
+  suite: 'core',
   timeout: 1800,
 )

@@ -177,7 +177,8 @@ TEST(Feed, ForgetsTheOldestReadingsPastItsBound) {
 
 class WriterTest : public testing::Test, public Module {
  protected:
-  WriterTest() {
+  // Not in the constructor, since the writer calls this object.
+  void SetUp() override {
     store_.writable().script("CREATE TABLE notes (text)");
     writer_.add_module(*this);
     writer_.add_kind("note", [this](Transaction& transaction, const std::string& text) {
@@ -189,7 +190,7 @@ class WriterTest : public testing::Test, public Module {
     });
     writer_.start();
   }
-  ~WriterTest() override { writer_.stop(); }
+  void TearDown() override { writer_.stop(); }
 
   void load(Database& db) override { count_ = *db.integer("SELECT count(*) FROM notes"); }
 

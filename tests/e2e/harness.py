@@ -3,9 +3,11 @@
 import json
 import os
 import random
+import shutil
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -101,6 +103,11 @@ def suavity(*arguments, **options):
 
 def suavity_json(*arguments, **options):
     return json_lines(suavity(*arguments, "--json", **options).stdout)
+
+
+def gst_python():
+    """A Python that can load the plugin; under ASan, scripts/test provides a wrapper."""
+    return shutil.which("gst-python") or sys.executable
 
 
 def gst_command(*pipeline):

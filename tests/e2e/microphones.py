@@ -6,7 +6,6 @@ import os
 import socket
 import ssl
 import struct
-import sys
 import threading
 import time
 from datetime import datetime
@@ -15,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from certificates import make_certificates
-from harness import SUAVITY, gst_command, run, wait_until
+from harness import SUAVITY, gst_command, gst_python, run, wait_until
 
 # Of suavitytestsrc's default machine, and of its second channel in the tests.
 PERIOD, ENGINE_PERIOD = 0.08, 0.109
@@ -58,7 +57,7 @@ def comes_to_lock(process, period=PERIOD, **fields):
 
 
 def rtsp_server(spawn, port, *certificate):
-    server = spawn(sys.executable, Path(__file__).with_name("rtsp_server.py"), port, *certificate)
+    server = spawn(gst_python(), Path(__file__).with_name("rtsp_server.py"), port, *certificate)
     server.wait_for_output("ready")
     return server
 

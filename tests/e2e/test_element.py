@@ -4,14 +4,13 @@ import re
 import shlex
 import signal
 import socket
-import sys
 import time
 
 import pytest
 import sounds
 from clients import Reading, Token, connect
-from harness import (SOURCE, free_port, gst_command, gst_launch, run, suavity_json,
-                     wait_until)
+from harness import (SOURCE, free_port, gst_command, gst_launch, gst_python, run,
+                     suavity_json, wait_until)
 from microphones import (ENGINE_PERIOD, LIVE, PERIOD, alsa_device, certificate, first, http_server,
                          listen, multicast_network, pipewire_node, rtsp_server)
 
@@ -108,7 +107,7 @@ def test_it_exits_while_connecting_or_waiting(spawn):
             assert process.stop(signal.SIGINT) in (0, 1)
             assert "not delivered" in process.stderr
         # A program that never stops its pipeline.
-        run(sys.executable, "-c", f"""if True:
+        run(gst_python(), "-c", f"""if True:
             import gi
             gi.require_version("Gst", "1.0")
             from gi.repository import Gst
