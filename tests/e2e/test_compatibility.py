@@ -18,6 +18,7 @@ RELEASES = sorted(path for path in (SOURCE / "tests/compatibility").iterdir() if
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 DAEMON_CONFIGURATION = """\
+format_version = 1
 http_hosts = monitor.example, plant.example
 http_origins = https://scada.example:8443
 insecure = no
@@ -44,6 +45,7 @@ max_size = 2GiB
 url = "http://hooks.example/suavity"
 """
 MICROPHONE_CONFIGURATION = """\
+format_version = 1
 uri = rtp://microphone.example
 format = L24/48000/2
 source_id = hall-2/pump
