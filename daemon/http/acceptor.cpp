@@ -11,6 +11,11 @@ constexpr int kBacklog = 1000;
 /// libsoup knows no socket behind a stream, but does give back the peer's address.
 constexpr const char* kSocketKey = "suavity-socket";
 
+/// A server's connection asks even about a certificate that is in order.
+gboolean on_certificate(GTlsConnection*, GTlsCertificate*, GTlsCertificateFlags errors, gpointer) {
+  return errors == 0;
+}
+
 }  // namespace
 
 Acceptor::Acceptor(SoupServer* server, const TlsConfig& tls) : server_(server) {
@@ -98,6 +103,7 @@ gboolean Acceptor::on_incoming(GSocketService*, GSocketConnection* connection, G
   if (self->client_authorities_) {
     g_object_set(stream.get(), "database", self->client_authorities_.get(), "authentication-mode",
                  G_TLS_AUTHENTICATION_REQUIRED, nullptr);
+    g_signal_connect(stream.get(), "accept-certificate", G_CALLBACK(on_certificate), nullptr);
   }
   // A copy, since the socket keeps its own, and the two would keep each other.
   auto* inet = G_INET_SOCKET_ADDRESS(peer.get());
