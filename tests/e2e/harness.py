@@ -20,7 +20,7 @@ SUAVITY = BUILD / "cli/suavity"
 SUAVITYD = BUILD / "daemon/suavityd"
 
 # Seconds that anything may take. Only a failing test waits this long.
-PATIENCE = 90
+PATIENCE = int(os.environ.get("SUAVITY_PATIENCE_SECONDS", 90))
 
 _port_claims = []
 

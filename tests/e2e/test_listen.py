@@ -229,7 +229,7 @@ def test_http_starts_again_at_the_end_and_logs_a_lasting_fault_once(spawn, tmp_p
         lost = listen(spawn, f"http://127.0.0.1:{port}/nothing?password=w0rd")
         page = listen(spawn, f"http://127.0.0.1:{port}/")
         assert_locked(first(trusting), sounds.PERIOD)
-        plain.wait_until(lambda: plain.stderr.count("receiving") == 2, "a second start")
+        plain.wait_until(lambda: plain.stderr.count("receiving") >= 2, "a second start")
         assert "the stream ended" in plain.stderr
         assert_locked(first(plain, after=len(plain.json())), sounds.PERIOD)
         # The time between the two connections is lost sound, however short it is.

@@ -25,6 +25,7 @@ test(
     override_options: test_options,
   ),
   depends: gst_plugin,
+  suite: 'element',
   # It needs no other plugin, and must not find an installed copy of this one.
   env: {
     'GST_PLUGIN_PATH': '',
