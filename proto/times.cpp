@@ -45,10 +45,11 @@ std::optional<nanoseconds> read_duration(std::string_view text) {
   take(text, absl::ascii_isspace);
   for (bool first = true; first || !text.empty(); first = false) {
     long double number = 0;
-    const auto [end, error] =
-        std::from_chars(text.data(), text.data() + text.size(), number, std::chars_format::fixed);
-    if (error != std::errc() || !std::isfinite(number) || std::signbit(number)) return std::nullopt;
-    text.remove_prefix(end - text.data());
+    // Digits only: on "inf", libstdc++ 12 reads past the end.
+    const std::string_view digits =
+        take(text, [](unsigned char c) { return absl::ascii_isdigit(c) || c == '.'; });
+    const auto [end, error] = std::from_chars(digits.begin(), digits.end(), number);
+    if (error != std::errc() || end != digits.end()) return std::nullopt;
     take(text, absl::ascii_isspace);
     const std::string_view name = first && text.empty() ? "s" : take(text, absl::ascii_isalpha);
     const auto* unit =
