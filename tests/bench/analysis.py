@@ -91,7 +91,7 @@ def measure(folder: Path, rounds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__,
                                      formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=5)
     with tempfile.TemporaryDirectory() as folder:
         measure(Path(folder), parser.parse_args().rounds)
 

@@ -105,30 +105,27 @@ def week(server: str, days: float) -> None:
 
 
 def crowd(server: str, streams: int, seconds: int) -> None:
-    """One source feeds them all, so that the cost is the elements' and their queues'."""
-    def measure(element: str) -> tuple[float, float, Any]:
-        before_mb = resident_mb()
-        pipeline = Gst.parse_launch(
-            "suavitytestsrc is-live=true noise=0.1 samples-per-buffer=960 ! audioconvert"
-            " ! audio/x-raw,format=S16LE ! tee name=all " + " ".join(
-                f"all. ! queue ! {element.format(number)} ! fakesink" for number in range(streams)))
-        pipeline.get_bus().set_flushing(True)
-        pipeline.set_state(Gst.State.PLAYING)
-        time.sleep(10)
-        before = time.process_time()
-        time.sleep(seconds)
-        cores, grown_mb = (time.process_time() - before) / seconds, resident_mb() - before_mb
-        last = pipeline.get_by_name(f"e{streams - 1}")
-        pipeline.set_state(Gst.State.NULL)
-        return cores, grown_mb / streams, last
+    """A source feeds a hundred, since GStreamer lets only 255 threads map one buffer at once."""
+    before_mb = resident_mb()
+    pipeline = Gst.parse_launch(" ".join([
+        *("suavitytestsrc is-live=true noise=0.1 samples-per-buffer=960 ! audioconvert"
+          f" ! audio/x-raw,format=S16LE ! tee name=t{group}" for group in range(0, streams, 100)),
+        *(f"t{number // 100 * 100}. ! queue ! suavity name=e{number} source-id=crowd/{number}"
+          f" server={server} ! fakesink" for number in range(streams))]))
+    pipeline.get_bus().set_flushing(True)
+    pipeline.set_state(Gst.State.PLAYING)
+    time.sleep(10)
+    before = time.process_time()
+    time.sleep(seconds)
+    cores, grown_mb = (time.process_time() - before) / seconds, resident_mb() - before_mb
+    last = pipeline.get_by_name(f"e{streams - 1}")
+    pipeline.set_state(Gst.State.NULL)
 
-    cores, megabytes, last = measure(f"suavity name=e{{0}} source-id=crowd/{{0}} server={server}")
     reading = last.props.last_reading
-    print(f"{streams} live streams: {cores:.2f} cores, {megabytes:.2f} MB each")
+    print(f"{streams} live streams: {cores:.2f} cores, {grown_mb / streams:.2f} MB each")
     print(f"the last one is {reading.get_string('state')} at"
           f" {reading.get_uint64('stream_time')[1] / Gst.SECOND:.0f} s of {seconds + 10} s")
     print(last.props.stats.to_string())
-    print(f"with identity in the element's place: {measure('identity name=e{}')[0]:.2f} cores")
 
 
 def main() -> None:
