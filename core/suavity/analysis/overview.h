@@ -3,8 +3,8 @@
 #include <cstddef>
 #include <vector>
 
-#include "suavity/analysis/window.h"
 #include "suavity/analysis/transcriber.h"
+#include "suavity/analysis/window.h"
 
 namespace suavity {
 
