@@ -32,7 +32,7 @@ class Analyser::Stream {
       : rate_hz_(sample_rate_hz),
         interval_ns_(settings.interval.count()),
         calibration_db_spl_(settings.calibration_db_spl),
-        bandwidth_hz_(std::min(kHighestNoteHz, sample_rate_hz / 2.0)),
+        bandwidth_hz_(bandwidth_hz_at(sample_rate_hz)),
         on_reading_(std::move(on_reading)),
         intake_(sample_rate_hz),
         listener_(settings, bandwidth_hz_),

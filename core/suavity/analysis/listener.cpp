@@ -99,14 +99,18 @@ void Listener::forget(double until) {
   timbre_.restart();
 }
 
+void Listener::start_scoring(std::span<const CycleSpan> cycles) {
+  window_.clear();
+  centre_ = Vote(settings_.window_cycles / 2.0);
+  transcriber_.start(cycles);
+}
+
 void Listener::find_cycles(bool ending) {
   const CycleFinder::Found found = finder_.update(ending);
   if (found.new_lock) {
     has_locked_ = true;
-    window_.clear();
-    centre_ = Vote(settings_.window_cycles / 2.0);
     overview_.start_lock(*finder_.period());
-    transcriber_.start(found.cycles);
+    start_scoring(found.cycles);
     first_cycles_.clear();
     cycles_reported_ = 0;
   }
@@ -125,10 +129,8 @@ void Listener::rescore_short_lock() {
       !transcriber_.can_read(first_cycles_.front())) {
     return;
   }
-  window_.clear();
-  centre_ = Vote(settings_.window_cycles / 2.0);
   overview_.rewind_lock();
-  transcriber_.start(first_cycles_);
+  start_scoring(first_cycles_);
   for (std::size_t i = 0; i < first_cycles_.size(); ++i) {
     score_cycles(first_cycles_[i]);
     if (i < cycles_reported_) window_.mark_reading();

@@ -34,6 +34,7 @@ class Listener {
 
  private:
   void forget(double until);
+  void start_scoring(std::span<const CycleSpan> cycles);
   void find_cycles(bool ending);
   void rescore_short_lock();
   void score_cycles(const CycleSpan& run);

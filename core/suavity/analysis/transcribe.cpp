@@ -24,8 +24,7 @@ Cycle transcribe(std::span<const float> samples, int sample_rate_hz, const Setti
   const double period = samples_in(seconds);
   const double start = period * std::ceil(samples_in(0.2) / period);
   Intake intake(sample_rate_hz);
-  RecentSound sound(std::max(period, samples_in(0.1)),
-                    std::min(kHighestNoteHz, sample_rate_hz / 2.0));
+  RecentSound sound(std::max(period, samples_in(0.1)), bandwidth_hz_at(sample_rate_hz));
   for (std::size_t next = 0; sound.now() < start + 2.1 * period;) {
     for (float& sample : intake.room()) sample = samples[next++ % samples.size()];
     intake.wrote(intake.room().size());

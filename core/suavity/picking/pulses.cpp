@@ -30,6 +30,11 @@ double beat_span(double period) { return samples_in(0.03) / period * kCycleBins;
 /// Rises closer than this are one event, as they are to the paper's sixteen ranges.
 constexpr double kClosest = 0.8 * kCycleBins / kCycleRanges;
 
+/// Whether a band's filter is too slow to time an event in a cycle so short.
+bool is_sluggish(std::size_t band, double period) {
+  return band_delays()[band] / period * kCycleBins > 0.6 * kClosest;
+}
+
 double share_between(double value, double none, double all) {
   return std::clamp((value - none) / (all - none), 0.0, 1.0);
 }
@@ -115,7 +120,7 @@ void PulsePicker::gather(std::size_t band, double period, Candidates& out) const
                                    std::exp(kStandardErrors * std::sqrt(variance)));
   const double delay =
       (mix ? sum(band_delays() * weights_) : band_delays()[band]) / period * kCycleBins;
-  if (!mix && delay > 0.6 * kClosest) return;
+  if (!mix && is_sluggish(band, period)) return;
   const double blur =
       std::max(mix ? kMixBlur : 1.0, Envelopes::frame_length(0) / period * kCycleBins);
 
@@ -175,9 +180,9 @@ Pulses PulsePicker::pick(double period) {
 
 void PulsePicker::add_surges(double period, Pulses& pulses) const {
   const Lanes allowance = each_lane([&](std::size_t band) {
-    const bool sluggish = band_delays()[band] / period * kCycleBins > 0.6 * kClosest;
-    return sluggish ? 1e9F
-                    : 0.5F * std::sqrt(relative_variance_[band] / static_cast<float>(count_));
+    return is_sluggish(band, period)
+               ? 1e9F
+               : 0.5F * std::sqrt(relative_variance_[band] / static_cast<float>(count_));
   });
   const Envelope mix = envelope(mean_, Pulse::kMix);
   for (const Surge& surge : surges(mean_, kFloor, allowance)) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 
 namespace suavity {
@@ -11,6 +12,11 @@ inline constexpr int kAnalysisRateHz = 19200;
 inline constexpr double kHighestNoteHz = 8000;
 /// The analysis moves on in blocks of this many samples, 13 ms.
 inline constexpr std::size_t kBlock = 256;
+
+/// The highest note that a source at this rate can hold.
+constexpr double bandwidth_hz_at(int sample_rate_hz) {
+  return std::min(kHighestNoteHz, sample_rate_hz / 2.0);
+}
 
 constexpr double samples_in(double seconds) { return seconds * kAnalysisRateHz; }
 constexpr double seconds_in(double samples) { return samples / kAnalysisRateHz; }
