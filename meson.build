@@ -18,6 +18,7 @@ fmt_dep = dependency('fmt')
 devenv = environment()
 
 subdir('core')
+subdir('common')
 subdir('proto')
 subdir('gst-plugin')
 subdir('daemon')

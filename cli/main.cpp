@@ -1,4 +1,4 @@
-#include "cli/command.h"
+#include "cli/arguments/command.h"
 #include "cli/commands/commands.h"
 
 namespace suavity::cli {

@@ -1,9 +1,20 @@
 #include "daemon/daemon.h"
 
-#include "daemon/api/listening.h"
+#include "daemon/admin/admin.h"
+#include "daemon/admin/sources.h"
+#include "daemon/admin/tokens.h"
+#include "daemon/alerts/alerts.h"
+#include "daemon/alerts/webhooks.h"
+#include "daemon/api/preflight.h"
+#include "daemon/archive/queries.h"
+#include "daemon/baselines/baselines.h"
 #include "daemon/cluster/jetstream_log.h"
+#include "daemon/http/server.h"
+#include "daemon/ingest/publishing.h"
+#include "daemon/ingest/recorder.h"
 #include "daemon/log/local_log.h"
-#include "daemon/modules.h"
+#include "daemon/metrics/metrics.h"
+#include "daemon/watch/watching.h"
 
 namespace suavity::daemon {
 namespace {
@@ -21,7 +32,7 @@ Daemon::Daemon(Config config)
       writer_(store_, config_.store.commit_interval),
       log_(make_log(config_, writer_)),
       api_(config_.limits, *log_),
-      context_{config_, store_, writer_, *log_, api_, feed_} {
+      context_{config_, store_, writer_, *log_, api_} {
   try {
     start();
   } catch (...) {
@@ -34,16 +45,21 @@ Daemon::~Daemon() { stop(); }
 
 void Daemon::start() {
   if (!config_.tls.cert.empty()) read_tls_files(config_.tls);
-  modules_.push_back(make_recorder(context_));
+  modules_.push_back(make_recorder(context_, feed_, counts_));
   modules_.push_back(make_tokens(context_));
-  add_monitoring(context_, modules_);
+  // Modules see each reading in this order, and the alerts need the drift that a baseline gives it.
+  auto alerts = std::make_unique<Alerts>(context_, feed_);
+  modules_.push_back(std::make_unique<Baselines>(
+      context_, feed_, std::bind_front(&Alerts::on_baseline_changed, alerts.get())));
+  modules_.push_back(std::move(alerts));
   modules_.push_back(make_webhooks(context_));
-  modules_.push_back(make_http_server(context_));
-  serve_publishing(context_);
-  serve_watching(context_);
-  serve_queries(context_);
-  serve_sources(context_);
-  serve_admin(context_);
+  modules_.push_back(
+      make_http_server(context_, [this] { return render_metrics(context_, feed_, counts_); }));
+  serve_publishing(context_, counts_);
+  serve_watching(context_, feed_);
+  serve_queries(context_, feed_);
+  serve_sources(context_, feed_);
+  serve_admin(context_, feed_);
 
   for (const auto& module : modules_) writer_.add_module(*module);
   writer_.start();

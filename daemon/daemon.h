@@ -4,7 +4,9 @@
 #include <vector>
 
 #include "daemon/api/grpc_server.h"
+#include "daemon/archive/feed.h"
 #include "daemon/context.h"
+#include "daemon/ingest/counts.h"
 
 namespace suavity::daemon {
 
@@ -22,6 +24,8 @@ class Daemon {
   void tick();
 
   [[nodiscard]] const Context& context() const { return context_; }
+  [[nodiscard]] const Feed& feed() const { return feed_; }
+  [[nodiscard]] const ReadingCounts& counts() const { return counts_; }
 
  private:
   void start();
@@ -30,6 +34,7 @@ class Daemon {
   const Config config_;
   Store store_;
   Feed feed_;
+  ReadingCounts counts_;
   Writer writer_;
   std::unique_ptr<Log> log_;
   Api api_;

@@ -44,11 +44,11 @@ ElementState& state_of(gpointer element) { return *static_cast<GstSuavity*>(elem
 // The base class has not stored `info` yet.
 gboolean setup(GstAudioFilter* filter, const GstAudioInfo* info) {
   return guarded(filter,
-                 [&] { state_of(filter).monitor().set_format(layout_of(*info), info->rate); });
+                 [&] { state_of(filter).analysis().set_format(layout_of(*info), info->rate); });
 }
 
 GstFlowReturn inspect(GstBaseTransform* element, GstBuffer* buffer) {
-  return guarded(element, [&] { state_of(element).monitor().push(buffer, element->segment); })
+  return guarded(element, [&] { state_of(element).analysis().push(buffer, element->segment); })
              ? GST_FLOW_OK
              : GST_FLOW_ERROR;
 }
@@ -61,16 +61,16 @@ void note_event(GstBaseTransform* element, GstEvent* event) {
       break;
     case GST_EVENT_FLUSH_STOP:
       state.set_interrupted(false);
-      state.monitor().flush();
+      state.analysis().flush();
       break;
     case GST_EVENT_SEGMENT:
-      state.monitor().start_segment();
+      state.analysis().start_segment();
       break;
     case GST_EVENT_GAP: {
       GstClockTime timestamp = 0;
       GstClockTime duration = 0;
       gst_event_parse_gap(event, &timestamp, &duration);
-      state.monitor().gap(timestamp, duration, element->segment);
+      state.analysis().gap(timestamp, duration, element->segment);
       break;
     }
     case GST_EVENT_EOS:

@@ -14,7 +14,7 @@ constexpr std::chrono::seconds kLargestClockDifference{60};
 
 void ElementState::set_property(guint id, const GValue* value) {
   properties_.set(id, value);
-  if (id <= kLastMonitorProperty) reset();
+  if (id <= kLastStreamProperty) reset();
 }
 
 void ElementState::get_property(guint id, GValue* value) const {
@@ -57,8 +57,8 @@ void ElementState::set_interrupted(bool interrupted) {
 
 void ElementState::start() {
   stale_ = false;
-  monitor_.emplace(GST_ELEMENT(element_), element_->sinkpad, monitor_config(properties_),
-                   std::bind_front(&ElementState::deliver, this));
+  analysis_.emplace(GST_ELEMENT(element_), element_->sinkpad, stream_config(properties_),
+                    std::bind_front(&ElementState::deliver, this));
   std::unique_ptr<Publisher> publisher;
   if (const auto where = destination(properties_)) {
     publisher = std::make_unique<Publisher>(*where, properties_.count(kMaxQueueReadings),
@@ -74,7 +74,7 @@ void ElementState::start() {
 
 void ElementState::stop() {
   pause();
-  monitor_.reset();
+  analysis_.reset();
   std::unique_lock lock(mutex_);
   const std::unique_ptr<Publisher> publisher = std::move(publisher_);
   if (!publisher) return;
@@ -98,36 +98,36 @@ void ElementState::play() {
     if (!GST_PAD_STREAM_TRYLOCK(element_->sinkpad)) return;
     guarded(element_, [&] {
       // Applying new settings may publish, which for any other stream may wait.
-      if (!monitor_.value().live()) return;
-      if (!std::exchange(resumed, true)) monitor().resume();
-      monitor().tick();
+      if (!analysis_.value().live()) return;
+      if (!std::exchange(resumed, true)) analysis().resume();
+      analysis().tick();
     });
     GST_PAD_STREAM_UNLOCK(element_->sinkpad);
   });
 }
 
-Monitor& ElementState::monitor() {
+StreamAnalysis& ElementState::analysis() {
   if (stale_.load(std::memory_order_relaxed) && stale_.exchange(false)) {
     try {
-      monitor_.value().reconfigure(monitor_config(properties_));
+      analysis_.value().reconfigure(stream_config(properties_));
     } catch (const std::invalid_argument& error) {
       // Two properties that are set one after the other may disagree for a moment.
       GST_ELEMENT_WARNING(element_, RESOURCE, SETTINGS,
                           ("%s; the earlier settings stay in force", error.what()), (nullptr));
     }
   }
-  return monitor_.value();
+  return analysis_.value();
 }
 
 void ElementState::deliver(const Reading& reading, nanoseconds stream_time, const Stamp& stamp) {
   std::string reason;
   if (reading.state == State::kNoSignal) reason = properties_.text(kNoSignalReason);
   const auto outgoing =
-      std::make_shared<const OutgoingReading>(reading, monitor_->config(), stream_time, stamp,
+      std::make_shared<const OutgoingReading>(reading, analysis_->config(), stream_time, stamp,
                                               reason.empty() ? "no sound arrives" : reason);
   check_sender_clock(stamp);
   if (publisher_) {
-    publisher_->publish(outgoing->serialised(), outgoing->serialised_detail(), monitor_->live());
+    publisher_->publish(outgoing->serialised(), outgoing->serialised_detail(), analysis_->live());
     rest_reported_ = false;
   }
   {
@@ -144,14 +144,14 @@ void ElementState::deliver(const Reading& reading, nanoseconds stream_time, cons
 
 /// A camera's wrong clock would file its readings under a time at which nobody looks for them.
 void ElementState::check_sender_clock(const Stamp& stamp) {
-  if (!monitor_->live() || (stamp.clock != ClockKind::kNtp && stamp.clock != ClockKind::kPtp)) {
+  if (!analysis_->live() || (stamp.clock != ClockKind::kNtp && stamp.clock != ClockKind::kPtp)) {
     return;
   }
   const auto difference = std::chrono::abs(stamp.time - std::chrono::system_clock::now());
   // Half of it, so that a clock which hovers at the limit is named only once.
   if (difference < kLargestClockDifference / 2) clock_reported_ = false;
   if (difference <= kLargestClockDifference || std::exchange(clock_reported_, true)) return;
-  const std::string time = proto::format_utc(std::chrono::floor<std::chrono::seconds>(stamp.time));
+  const std::string time = common::format_utc(std::chrono::floor<std::chrono::seconds>(stamp.time));
   GST_ELEMENT_WARNING(element_, CORE, CLOCK,
                       ("the sender's clock says %s, which is over a minute from this computer's; "
                        "readings take its time unless ignore-sender-clock is set",
@@ -160,13 +160,13 @@ void ElementState::check_sender_clock(const Stamp& stamp) {
 }
 
 void ElementState::end_of_stream() {
-  monitor().end_of_stream();
+  analysis().end_of_stream();
   if (!publisher_) return;
   const Undelivered rest = publisher_->drain(nanoseconds(properties_.large_count(kDrainTimeout)));
   if (rest.queued + rest.spooled == 0) return;
   rest_reported_ = true;
   // A script that uploads a recording must be able to tell from the exit status that it failed.
-  if (rest.queued > 0 && !monitor_->live()) {
+  if (rest.queued > 0 && !analysis_->live()) {
     GST_ELEMENT_ERROR(element_, RESOURCE, WRITE, ("%s", describe(rest).c_str()), (nullptr));
   } else {
     tell(Publisher::Severity::kWarning, describe(rest));

@@ -8,17 +8,17 @@
 #include <mutex>
 #include <optional>
 
-#include "gst-plugin/monitor.h"
 #include "gst-plugin/outgoing_reading.h"
 #include "gst-plugin/property_store.h"
 #include "gst-plugin/publisher/publisher.h"
+#include "gst-plugin/stream_analysis.h"
 #include "gst-plugin/ticker.h"
 
 namespace suavity::gst {
 
-/// All that a `suavity` element owns: it joins the monitor to the bus and the publisher.
+/// All that a `suavity` element owns: it joins the analysis to the bus and the publisher.
 ///
-/// The monitor is guarded by the sink pad's stream lock, which the streaming thread holds anyway,
+/// The analysis is guarded by the sink pad's stream lock, which the streaming thread holds anyway,
 /// so a buffer takes no lock of ours. Lock order: the tickers' mutex, the stream lock, mutex_,
 /// the publisher's. No message is posted with mutex_ held.
 class ElementState {
@@ -40,8 +40,8 @@ class ElementState {
   void pause() { ticker_.reset(); }
 
   // For the streaming thread.
-  /// The monitor, with any change of the properties applied.
-  Monitor& monitor();
+  /// The analysis, with any change of the properties applied.
+  StreamAnalysis& analysis();
   void end_of_stream();
 
  private:
@@ -54,7 +54,7 @@ class ElementState {
   GstBaseTransform* element_;
   PropertyStore properties_;
   std::atomic<bool> stale_ = false;
-  std::optional<Monitor> monitor_;
+  std::optional<StreamAnalysis> analysis_;
   /// Whether the last EOS has already named the readings that are left.
   bool rest_reported_ = false;
   bool clock_reported_ = false;

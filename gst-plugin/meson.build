@@ -23,12 +23,12 @@ gst_plugin = shared_library(
   files(
     'element.cpp',
     'element_state.cpp',
-    'monitor.cpp',
     'outgoing_reading.cpp',
     'plugin.cpp',
     'properties.cpp',
     'property_store.cpp',
     'reading_clock.cpp',
+    'stream_analysis.cpp',
     'test_source.cpp',
     'ticker.cpp',
   ),

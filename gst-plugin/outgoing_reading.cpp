@@ -2,8 +2,10 @@
 
 #include <vector>
 
+#include "common/text.h"
 #include "proto/convert.h"
 #include "proto/rules.h"
+#include "proto/time_messages.h"
 
 namespace suavity::gst {
 namespace {
@@ -26,7 +28,7 @@ v1::Reading::Clock to_message(ClockKind clock) {
 
 /// Valid UTF-8 that the daemon will take, cut between characters.
 std::string fit_reason(std::string_view reason) {
-  std::string text = proto::valid_utf8(reason);
+  std::string text = common::valid_utf8(reason);
   if (text.size() > proto::kMaxNoSignalReasonBytes) {
     text.resize(g_utf8_prev_char(&text[proto::kMaxNoSignalReasonBytes + 1]) - text.data());
   }
@@ -53,7 +55,7 @@ GValue message_value(const pb::Message& message, const pb::FieldDescriptor* fiel
   }
   if (field->message_type() == pb::Timestamp::descriptor()) {
     return text_value(
-        proto::format_utc(proto::from_message(static_cast<const pb::Timestamp&>(message))));
+        common::format_utc(proto::from_message(static_cast<const pb::Timestamp&>(message))));
   }
   return make_value(GST_TYPE_STRUCTURE, g_value_take_boxed,
                     to_structure(message, field->name().c_str()));
@@ -115,7 +117,7 @@ GstStructure* to_structure(const pb::Message& message, const char* name) {
 
 }  // namespace
 
-OutgoingReading::OutgoingReading(const Reading& reading, const MonitorConfig& config,
+OutgoingReading::OutgoingReading(const Reading& reading, const StreamConfig& config,
                                  nanoseconds stream_time, const Stamp& stamp,
                                  std::string_view no_signal_reason)
     : message_(std::make_unique<v1::Reading>(proto::to_message(reading, config.settings))),

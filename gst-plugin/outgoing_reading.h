@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "gst-plugin/handles.h"
-#include "gst-plugin/monitor.h"
+#include "gst-plugin/stream_analysis.h"
 
 namespace suavity::v1 {
 class Reading;
@@ -19,7 +19,7 @@ namespace suavity::gst {
 /// so their fields cannot differ.
 class OutgoingReading {
  public:
-  OutgoingReading(const Reading& reading, const MonitorConfig& config, nanoseconds stream_time,
+  OutgoingReading(const Reading& reading, const StreamConfig& config, nanoseconds stream_time,
                   const Stamp& stamp, std::string_view no_signal_reason);
   ~OutgoingReading();
 

@@ -4,8 +4,8 @@
 
 #include <stdexcept>
 
+#include "common/user_files.h"
 #include "proto/rules.h"
-#include "proto/user_files.h"
 
 namespace suavity::gst {
 namespace {
@@ -137,9 +137,9 @@ void install_properties(GObjectClass* object_class) {
   install_publishing(object_class);
 }
 
-MonitorConfig monitor_config(const PropertyStore& properties) {
+StreamConfig stream_config(const PropertyStore& properties) {
   const auto duration = [&](Property id) { return nanoseconds(properties.large_count(id)); };
-  MonitorConfig config;
+  StreamConfig config;
   config.source_id = properties.text(kSourceId);
   if (const auto problem = proto::source_id_problem(config.source_id)) {
     throw std::invalid_argument("source-id: " + *problem);
@@ -151,7 +151,7 @@ MonitorConfig monitor_config(const PropertyStore& properties) {
   settings.min_period = duration(kMinPeriod);
   settings.max_period = duration(kMaxPeriod);
   settings.rpm = properties.number(kRpm);
-  settings.scale = proto::load_scale(properties.text(kScale));
+  settings.scale = common::load_scale(properties.text(kScale));
   settings.tonal_centre = parse_tonal_centre(properties.text(kTonalCentre));
   settings.picking = static_cast<Picking>(properties.choice(kPicking));
   if (const double level = properties.number(kCalibration); level != 0) {
@@ -162,7 +162,7 @@ MonitorConfig monitor_config(const PropertyStore& properties) {
   config.channel = static_cast<int>(properties.count(kChannel));
   if (const std::string text = properties.text(kStartTime); !text.empty()) {
     try {
-      config.start_time = proto::parse_time(text);
+      config.start_time = common::parse_time(text);
     } catch (const std::invalid_argument& error) {
       throw std::invalid_argument(fmt::format("start-time: {}", error.what()));
     }

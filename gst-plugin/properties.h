@@ -4,9 +4,9 @@
 
 #include <optional>
 
-#include "gst-plugin/monitor.h"
 #include "gst-plugin/property_store.h"
 #include "gst-plugin/publisher/publisher.h"
+#include "gst-plugin/stream_analysis.h"
 
 // The properties of the `suavity` element.
 
@@ -28,7 +28,7 @@ enum Property : guint {
   kStartTime,
   kIgnoreSenderClock,
   kSignalTimeout,
-  kLastMonitorProperty = kSignalTimeout,
+  kLastStreamProperty = kSignalTimeout,
 
   // These are read when needed.
   kPostMessages,
@@ -54,7 +54,7 @@ enum Property : guint {
 void install_properties(GObjectClass* object_class);
 
 // Both throw std::invalid_argument, naming the property at fault.
-MonitorConfig monitor_config(const PropertyStore& properties);
+StreamConfig stream_config(const PropertyStore& properties);
 /// Nothing without a server.
 std::optional<Destination> destination(const PropertyStore& properties);
 

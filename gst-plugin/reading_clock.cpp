@@ -13,7 +13,7 @@ constexpr std::chrono::seconds kNtpToUnixEpoch{2'208'988'800};
 /// PTP counts atomic time, which has been this far ahead of UTC since 2017.
 constexpr std::chrono::seconds kTaiToUtc{37};
 /// A sender that says it is earlier counts from its own start, in 1900, 1970 or 2000.
-constexpr proto::Time kEarliestSetClock = std::chrono::sys_days(std::chrono::year(2010) / 1 / 1);
+constexpr common::Time kEarliestSetClock = std::chrono::sys_days(std::chrono::year(2010) / 1 / 1);
 /// Sender reports come every few seconds. After this long without one, the host's clock is better.
 constexpr std::chrono::seconds kReferenceLifetime{60};
 /// Timestamps that lag by more than the latency and this have drifted from the pipeline's clock.
@@ -26,7 +26,7 @@ std::optional<Stamp> sender_stamp(GstBuffer* buffer) {
     const auto* meta = reinterpret_cast<const GstReferenceTimestampMeta*>(found);
     if (meta->timestamp > G_MAXINT64 || gst_caps_get_size(meta->reference) == 0) continue;
     const GstStructure* kind = gst_caps_get_structure(meta->reference, 0);
-    const proto::Time time{nanoseconds(meta->timestamp)};
+    const common::Time time{nanoseconds(meta->timestamp)};
     Stamp stamp;
     if (gst_structure_has_name(kind, "timestamp/x-ntp")) {
       stamp = {time - kNtpToUnixEpoch, ClockKind::kNtp};
@@ -40,7 +40,7 @@ std::optional<Stamp> sender_stamp(GstBuffer* buffer) {
 
 }  // namespace
 
-void ReadingClock::configure(std::optional<proto::Time> start_time, bool ignore_sender_clock) {
+void ReadingClock::configure(std::optional<common::Time> start_time, bool ignore_sender_clock) {
   start_time_ = start_time;
   ignore_sender_clock_ = ignore_sender_clock;
   reference_.reset();

@@ -5,7 +5,7 @@
 #include <chrono>
 #include <optional>
 
-#include "proto/times.h"
+#include "common/times.h"
 
 namespace suavity::gst {
 
@@ -14,7 +14,7 @@ using std::chrono::nanoseconds;
 enum class ClockKind { kHost, kNtp, kPtp, kStartTime };
 
 struct Stamp {
-  proto::Time time;
+  common::Time time;
   ClockKind clock = ClockKind::kHost;
 };
 
@@ -27,7 +27,7 @@ class ReadingClock {
   explicit ReadingClock(GstElement* element) : element_(element) {}
 
   /// A `start_time` overrules every clock.
-  void configure(std::optional<proto::Time> start_time, bool ignore_sender_clock);
+  void configure(std::optional<common::Time> start_time, bool ignore_sender_clock);
   /// The longest that upstream holds live sound. Absent when the stream is not live.
   void set_latency(std::optional<nanoseconds> latency) { latency_ = latency; }
 
@@ -48,7 +48,7 @@ class ReadingClock {
   std::optional<nanoseconds> age(nanoseconds stream_time) const;
 
   GstElement* element_;
-  std::optional<proto::Time> start_time_;
+  std::optional<common::Time> start_time_;
   bool ignore_sender_clock_ = false;
   std::optional<nanoseconds> latency_;
   /// The latest buffer's running time less its stream time.

@@ -7,10 +7,10 @@
 #include <string_view>
 #include <vector>
 
+#include "common/text.h"
 #include "gst-plugin/handles.h"
 #include "gst-plugin/plugin.h"
 #include "gst-plugin/property_store.h"
-#include "proto/user_files.h"
 #include "suavity/signal/samples.h"
 #include "suavity/synth/synthesiser.h"
 
@@ -34,7 +34,7 @@ constexpr const char* kMachineNames =
 
 std::vector<Machine> parse_machines(std::string_view list) {
   std::vector<Machine> machines;
-  for (const std::string_view name : proto::split_list(list)) {
+  for (const std::string_view name : common::split_list(list)) {
     auto machine = machine_named(name);
     if (!machine) {
       throw std::invalid_argument(

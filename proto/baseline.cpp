@@ -5,8 +5,8 @@
 
 #include <stdexcept>
 
+#include "common/text.h"
 #include "proto/convert.h"
-#include "proto/user_files.h"
 
 namespace suavity::proto {
 namespace {
@@ -68,7 +68,7 @@ v1::Baseline parse_baseline(std::string_view json) {
   if (json.starts_with("\xFF\xFE") || json.starts_with("\xFE\xFF")) {
     throw std::invalid_argument("the text is UTF-16: save it as UTF-8");
   }
-  json = without_bom(json);
+  json = common::without_bom(json);
   // A later format has fields that this one lacks, and its version is the better thing to report.
   v1::Baseline baseline;
   google::protobuf::util::JsonParseOptions lenient;

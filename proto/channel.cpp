@@ -8,13 +8,13 @@
 #include <grpcpp/support/channel_arguments.h>
 
 #include <algorithm>
-#include <charconv>
 #include <optional>
 #include <stdexcept>
 
-#include "proto/loopback.h"
+#include "common/address.h"
+#include "common/text.h"
+#include "common/user_files.h"
 #include "proto/rules.h"
-#include "proto/user_files.h"
 
 namespace suavity::proto {
 namespace {
@@ -45,9 +45,7 @@ std::string parse_server(std::string_view text) {
   int port = kDefaultPort;
   bool valid = is_host(host);
   if (colon != std::string_view::npos) {
-    const char* end = text.data() + text.size();
-    const auto result = std::from_chars(text.data() + colon + 1, end, port);
-    valid = valid && result.ec == std::errc() && result.ptr == end && port >= 1 && port <= 65535;
+    valid = valid && parse_number(text.substr(colon + 1), port) && port >= 1 && port <= 65535;
   }
   if (!valid) {
     throw std::invalid_argument(
@@ -61,12 +59,12 @@ std::string parse_server(std::string_view text) {
 bool is_on_this_computer(const std::string& server) {
   if (server.starts_with(kUnixPrefix)) return true;
   const std::string host = server.substr(0, server.rfind(':'));
-  return is_loopback(host.starts_with('[') ? host.substr(1, host.size() - 2) : host);
+  return common::is_loopback(host.starts_with('[') ? host.substr(1, host.size() - 2) : host);
 }
 
 std::string read_pem(std::string_view setting, const std::string& path, std::string_view label) {
   if (path.empty()) return {};
-  std::string text = read_user_file(setting, path, kMaxPemBytes);
+  std::string text = common::read_user_file(setting, path, kMaxPemBytes);
   if (text.find(fmt::format("{}-----", label)) == std::string::npos) {
     throw std::invalid_argument(
         fmt::format("{} {}: there is no {} in it; give a PEM file", setting, path, label));
@@ -92,7 +90,7 @@ std::string read_token(const std::string& server, const Credentials& credentials
     throw std::invalid_argument(fmt::format(
         "the token would travel to {} unencrypted; set tls-ca, or insecure to allow it", server));
   }
-  const std::string line = read_secret_file("token-file", credentials.token_file);
+  const std::string line = common::read_secret_file("token-file", credentials.token_file);
   const std::string_view token = trimmed(line);
   // gRPC aborts the process for metadata that is not printable ASCII.
   if (token.empty() || !std::ranges::all_of(token, [](char c) { return c > ' ' && c <= '~'; })) {
@@ -126,7 +124,7 @@ grpc::ChannelArguments channel_arguments() {
 
 std::vector<std::string> parse_servers(std::string_view list) {
   std::vector<std::string> servers;
-  for (const std::string_view server : split_list(list)) {
+  for (const std::string_view server : common::split_list(list)) {
     if (servers.size() == kMaxServers) {
       throw std::invalid_argument(fmt::format("more than {} servers are listed", kMaxServers));
     }

@@ -9,7 +9,7 @@
 #include <span>
 #include <stdexcept>
 
-#include "proto/times.h"
+#include "proto/time_messages.h"
 
 namespace suavity::proto {
 namespace {
@@ -192,19 +192,6 @@ void from_json(std::string_view json, google::protobuf::Message& message) {
     throw std::invalid_argument(fmt::format("not the JSON of a {}: {}", message.GetTypeName(),
                                             status.message().as_string()));
   }
-}
-
-std::string valid_utf8(std::string_view bytes) {
-  std::string text;
-  while (!bytes.empty()) {
-    const std::size_t valid =
-        google::protobuf::internal::UTF8SpnStructurallyValid({bytes.data(), bytes.size()});
-    text += bytes.substr(0, valid);
-    if (valid == bytes.size()) break;
-    text += "\uFFFD";
-    bytes.remove_prefix(valid + 1);
-  }
-  return text;
 }
 
 }  // namespace suavity::proto

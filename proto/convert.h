@@ -33,7 +33,4 @@ std::string to_json(const google::protobuf::Message& message);
 /// Replaces `message`. Throws std::invalid_argument with the cause, also for an unknown field.
 void from_json(std::string_view json, google::protobuf::Message& message);
 
-/// `bytes` made fit for a string field: each byte that is not UTF-8 becomes U+FFFD.
-std::string valid_utf8(std::string_view bytes);
-
 }  // namespace suavity::proto

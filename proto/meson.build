@@ -1,6 +1,5 @@
 protobuf_dep = dependency('protobuf', include_type: 'system')
 grpc_dep = dependency('grpc++', include_type: 'system')
-absl_time_dep = dependency('absl_time', include_type: 'system')
 protoc = find_program('protoc')
 grpc_plugin = find_program('grpc_cpp_plugin')
 
@@ -13,17 +12,14 @@ proto_library = shared_library(
   files(
     'baseline.cpp',
     'channel.cpp',
-    'config_file.cpp',
     'convert.cpp',
-    'loopback.cpp',
     'rules.cpp',
-    'times.cpp',
-    'user_files.cpp',
+    'time_messages.cpp',
   ),
   generated_sources,
   generated_headers,
   include_directories: [root_include, proto_include],
-  dependencies: [core_dep, protobuf_dep, grpc_dep, fmt_dep, absl_time_dep],
+  dependencies: [common_dep, protobuf_dep, grpc_dep],
   version: meson.project_version(),
   install: true,
 )
@@ -31,5 +27,5 @@ proto_dep = declare_dependency(
   link_with: proto_library,
   sources: generated_headers,
   include_directories: [root_include, proto_include],
-  dependencies: [core_dep, protobuf_dep, grpc_dep, fmt_dep],
+  dependencies: [common_dep, protobuf_dep, grpc_dep],
 )

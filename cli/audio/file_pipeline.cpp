@@ -13,8 +13,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "cli/audio/pipelines.h"
 #include "cli/audio/wav_samples.h"
-#include "cli/pipelines.h"
 #include "gst-plugin/sample_formats.h"
 
 namespace suavity::cli {

@@ -6,11 +6,13 @@
 #include <string>
 #include <vector>
 
+#include "cli/arguments/parsers.h"
+#include "cli/client/connection.h"
 #include "cli/commands/commands.h"
-#include "cli/connection.h"
-#include "cli/output.h"
-#include "cli/parsers.h"
+#include "cli/print/output.h"
+#include "common/text.h"
 #include "proto/convert.h"
+#include "proto/time_messages.h"
 #include "suavity/v1/alert.pb.h"
 
 namespace suavity::cli {
@@ -55,7 +57,7 @@ std::string word_for(std::string name) {
 }
 
 std::string local(const google::protobuf::Timestamp& time) {
-  return proto::format_local(proto::from_message(time));
+  return common::format_local(proto::from_message(time));
 }
 
 int follow(const Options& options) {
@@ -175,9 +177,9 @@ Rule rule_from(const RuleOptions& options) {
   if (!rule.has_threshold() && (bounded || options.threshold.hysteresis() != 0)) {
     throw UsageError(fmt::format("--on {} takes no --above, --below or --hysteresis", options.on));
   }
-  rule.set_rule_id(proto::valid_utf8(options.rule_id));
-  for (const std::string& id : options.source_ids) rule.add_source_ids(proto::valid_utf8(id));
-  rule.set_source_prefix(proto::valid_utf8(options.prefix));
+  rule.set_rule_id(common::valid_utf8(options.rule_id));
+  for (const std::string& id : options.source_ids) rule.add_source_ids(common::valid_utf8(id));
+  rule.set_source_prefix(common::valid_utf8(options.prefix));
   *rule.mutable_hold() = proto::to_message(options.hold);
   return rule;
 }
@@ -187,7 +189,7 @@ void add_set_rule(Command alerts) {
   auto& options = command.make<RuleOptions>();
   const auto number = [&options](void (Rule::Threshold::*set)(double)) {
     return
-        [&options, set](const std::string& text) { (options.threshold.*set)(parse_number(text)); };
+        [&options, set](const std::string& text) { (options.threshold.*set)(parse_decimal(text)); };
   };
   command.option("RULE", "", options.rule_id, "A name for it, in lower case").required();
   command.option("--on", "WHAT", options.on, kConditions).required();
@@ -230,8 +232,8 @@ void add_acknowledge(Command alerts) {
   command.option("--comment", "TEXT", options.comment, "Who saw it, or what is being done");
   command.action([&options] {
     v1::AcknowledgeAlertRequest request;
-    request.set_alert_id(proto::valid_utf8(options.id));
-    request.set_comment(proto::valid_utf8(options.comment));
+    request.set_alert_id(common::valid_utf8(options.id));
+    request.set_comment(common::valid_utf8(options.comment));
     Client(options.connection).call<v1::Alert>("AlertService/AcknowledgeAlert", request);
     return kExitSuccess;
   });
@@ -250,7 +252,7 @@ void add_delete_rule(Command alerts) {
   command.option("RULE", "", options.id, "The rule's name").required();
   command.action([&options] {
     v1::DeleteAlertRuleRequest request;
-    request.set_rule_id(proto::valid_utf8(options.id));
+    request.set_rule_id(common::valid_utf8(options.id));
     Client(options.connection)
         .call<google::protobuf::Empty>("AlertService/DeleteAlertRule", request);
     return kExitSuccess;

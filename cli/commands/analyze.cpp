@@ -9,17 +9,19 @@
 #include <system_error>
 #include <vector>
 
-#include "cli/analyse_file.h"
-#include "cli/baseline_file.h"
-#include "cli/batch.h"
+#include "cli/analysis/analyse_file.h"
+#include "cli/analysis/baseline_file.h"
+#include "cli/analysis/batch.h"
+#include "cli/analysis/recording_signatures.h"
+#include "cli/arguments/parsers.h"
 #include "cli/commands/commands.h"
-#include "cli/output.h"
-#include "cli/parsers.h"
-#include "cli/reading_printer.h"
-#include "cli/recording_signatures.h"
+#include "cli/print/output.h"
+#include "cli/print/reading_printer.h"
 #include "cli/report/report.h"
+#include "common/text.h"
+#include "common/times.h"
 #include "proto/convert.h"
-#include "proto/times.h"
+#include "proto/time_messages.h"
 
 namespace suavity::cli {
 namespace {
@@ -33,13 +35,13 @@ struct Options {
   std::string baseline_file;
   std::optional<Baseline> baseline;
   std::string source_id;
-  std::optional<proto::Time> start_time;
+  std::optional<common::Time> start_time;
   int jobs = available_cores();
 };
 
 v1::Reading message_for(const std::string& file, const Reading& reading, const Options& options) {
   v1::Reading message = proto::to_message(reading, options.analysis.settings);
-  message.set_source_id(proto::valid_utf8(options.source_id.empty() ? file : options.source_id));
+  message.set_source_id(common::valid_utf8(options.source_id.empty() ? file : options.source_id));
   if (options.start_time) {
     *message.mutable_time() = proto::to_message(*options.start_time + reading.stream_time);
     message.set_clock(v1::Reading::START_TIME);

@@ -10,9 +10,9 @@
 #include <string>
 #include <system_error>
 
+#include "cli/client/connection.h"
 #include "cli/commands/commands.h"
-#include "cli/connection.h"
-#include "cli/output.h"
+#include "cli/print/output.h"
 #include "suavity/v1/admin.pb.h"
 
 namespace suavity::cli {

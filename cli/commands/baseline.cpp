@@ -5,15 +5,16 @@
 #include <string>
 #include <vector>
 
-#include "cli/analyse_file.h"
-#include "cli/baseline_file.h"
-#include "cli/batch.h"
+#include "cli/analysis/analyse_file.h"
+#include "cli/analysis/baseline_file.h"
+#include "cli/analysis/batch.h"
+#include "cli/analysis/recording_signatures.h"
+#include "cli/arguments/parsers.h"
+#include "cli/client/connection.h"
 #include "cli/commands/commands.h"
-#include "cli/connection.h"
-#include "cli/output.h"
-#include "cli/parsers.h"
-#include "cli/recording_signatures.h"
+#include "cli/print/output.h"
 #include "proto/convert.h"
+#include "proto/time_messages.h"
 
 namespace suavity::cli {
 namespace {
@@ -22,8 +23,8 @@ struct LearnOptions {
   std::vector<std::string> files;
   std::string output;
   std::string source_id;
-  std::optional<proto::Time> since;
-  std::optional<proto::Time> until;
+  std::optional<common::Time> since;
+  std::optional<common::Time> until;
   bool dry_run = false;
   AnalysisOptions analysis;
   ConnectionOptions connection;
@@ -129,7 +130,7 @@ int show(const SourceOptions& options) {
     return kExitSuccess;
   }
   const auto local = [](const auto& time) {
-    return proto::format_local(proto::from_message(time));
+    return common::format_local(proto::from_message(time));
   };
   print_line(baseline.has_start_time()
                  ? fmt::format("Learned from {} to {}", local(baseline.start_time()),

@@ -3,12 +3,13 @@
 #include <optional>
 #include <string>
 
+#include "cli/arguments/parsers.h"
+#include "cli/client/connection.h"
 #include "cli/commands/commands.h"
-#include "cli/connection.h"
-#include "cli/parsers.h"
-#include "cli/reading_printer.h"
+#include "cli/print/reading_printer.h"
+#include "common/times.h"
 #include "proto/convert.h"
-#include "proto/times.h"
+#include "proto/time_messages.h"
 #include "suavity/v1/query.pb.h"
 
 namespace suavity::cli {
@@ -17,8 +18,8 @@ namespace {
 struct Options {
   ConnectionOptions connection;
   std::string source_id;
-  std::optional<proto::Time> since;
-  std::optional<proto::Time> until;
+  std::optional<common::Time> since;
+  std::optional<common::Time> until;
   ReadingFormat format;
 };
 
@@ -37,7 +38,7 @@ int history(const Options& options) {
   do {
     const auto page = client.call<v1::ListReadingsResponse>("ReadingService/ListReadings", request);
     for (const v1::Reading& reading : page.readings()) {
-      printer.add({proto::format_local(proto::from_message(reading.time()))}, reading);
+      printer.add({common::format_local(proto::from_message(reading.time()))}, reading);
       found = true;
     }
     printer.print();

@@ -9,9 +9,10 @@
 #include "cli/commands/commands.h"
 #include "cli/listen/options.h"
 #include "cli/listen/supervisor.h"
-#include "cli/reading_printer.h"
+#include "cli/print/reading_printer.h"
+#include "common/times.h"
 #include "proto/convert.h"
-#include "proto/times.h"
+#include "proto/time_messages.h"
 
 namespace suavity::cli {
 namespace {
@@ -36,7 +37,7 @@ class ReadingOutput {
     v1::Reading reading;
     for (const std::string& line : lines) {
       proto::from_json(line, reading);
-      printer_.add({proto::format_local(proto::from_message(reading.time())), reading.source_id()},
+      printer_.add({common::format_local(proto::from_message(reading.time())), reading.source_id()},
                    reading);
     }
     if (!lines.empty()) printer_.print();

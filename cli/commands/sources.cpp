@@ -6,12 +6,14 @@
 #include <string>
 #include <vector>
 
+#include "cli/arguments/parsers.h"
+#include "cli/client/connection.h"
 #include "cli/commands/commands.h"
-#include "cli/connection.h"
-#include "cli/parsers.h"
-#include "cli/reading_printer.h"
+#include "cli/print/reading_printer.h"
+#include "common/text.h"
+#include "common/times.h"
 #include "proto/convert.h"
-#include "proto/times.h"
+#include "proto/time_messages.h"
 #include "suavity/v1/source.pb.h"
 
 namespace suavity::cli {
@@ -51,7 +53,7 @@ void print_table(const std::vector<v1::Source>& sources) {
 int list(const ListOptions& options) {
   Client client(options.connection);
   v1::ListSourcesRequest request;
-  request.set_source_prefix(proto::valid_utf8(options.prefix));
+  request.set_source_prefix(common::valid_utf8(options.prefix));
   request.set_omit_detail(true);
   std::vector<v1::Source> sources;
   do {
@@ -83,7 +85,7 @@ int update(const ChangeOptions& options) {
   v1::Source& source = *request.mutable_source();
   source.set_source_id(options.source_id);
   if (options.display_name) {
-    source.set_display_name(proto::valid_utf8(*options.display_name));
+    source.set_display_name(common::valid_utf8(*options.display_name));
     request.mutable_update_mask()->add_paths("display_name");
   }
   if (!options.labels.empty()) {
@@ -91,7 +93,7 @@ int update(const ChangeOptions& options) {
     request.mutable_update_mask()->add_paths("labels");
   }
   for (const std::string& given : options.labels) {
-    const std::string label = proto::valid_utf8(given);
+    const std::string label = common::valid_utf8(given);
     const std::size_t equals = label.find('=');
     if (equals == std::string::npos) {
       throw UsageError(fmt::format("--label: \"{}\" is not KEY=VALUE", label));

@@ -4,11 +4,13 @@
 #include <iterator>
 #include <string>
 
+#include "cli/client/connection.h"
 #include "cli/commands/commands.h"
-#include "cli/connection.h"
-#include "cli/output.h"
+#include "cli/print/output.h"
+#include "common/text.h"
+#include "common/times.h"
 #include "proto/convert.h"
-#include "proto/times.h"
+#include "proto/time_messages.h"
 #include "suavity/v1/admin.pb.h"
 
 namespace suavity::cli {
@@ -51,7 +53,7 @@ int create(const Options& options) {
 
 int list(const Options& options) {
   const auto local = [](const auto& time) {
-    return proto::format_local(proto::from_message(time));
+    return common::format_local(proto::from_message(time));
   };
   Client client(options.connection);
   Table table({{"ID"}, {"ROLE"}, {"PREFIX"}, {"CREATED"}, {"REVOKED"}, {"NAME"}});
@@ -85,7 +87,7 @@ int revoke(const Options& options) {
 }
 
 Command::Parser text_into(std::string* field) {
-  return [field](const std::string& text) { *field = proto::valid_utf8(text); };
+  return [field](const std::string& text) { *field = common::valid_utf8(text); };
 }
 
 void add_create(Command tokens) {

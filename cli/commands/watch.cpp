@@ -6,12 +6,14 @@
 #include <string>
 #include <vector>
 
+#include "cli/arguments/parsers.h"
+#include "cli/client/connection.h"
 #include "cli/commands/commands.h"
-#include "cli/connection.h"
-#include "cli/parsers.h"
-#include "cli/reading_printer.h"
+#include "cli/print/reading_printer.h"
+#include "common/text.h"
+#include "common/times.h"
 #include "proto/convert.h"
-#include "proto/times.h"
+#include "proto/time_messages.h"
 #include "suavity/v1/query.pb.h"
 
 namespace suavity::cli {
@@ -22,7 +24,7 @@ struct Options {
   std::vector<std::string> source_ids;
   std::string prefix;
   bool latest = false;
-  std::optional<proto::Time> since;
+  std::optional<common::Time> since;
   /// 0 for no end.
   int count = 0;
   ReadingFormat format;
@@ -37,7 +39,7 @@ v1::WatchReadingsRequest first_request(const Options& options) {
       throw UsageError(error.what());
     }
   }
-  request.set_source_prefix(proto::valid_utf8(options.prefix));
+  request.set_source_prefix(common::valid_utf8(options.prefix));
   request.set_omit_detail(!options.format.json);
   if (options.latest) request.set_latest(true);
   if (options.since) *request.mutable_start_time() = proto::to_message(*options.since);
@@ -59,7 +61,7 @@ int watch(const Options& options) {
     for (const v1::Reading& reading : response.readings()) {
       // The latest readings have no cursor until all have come, so a break makes them come again.
       if (request.latest() && !opened_with.insert(reading.SerializeAsString()).second) continue;
-      printer.add({proto::format_local(proto::from_message(reading.time())), reading.source_id()},
+      printer.add({common::format_local(proto::from_message(reading.time())), reading.source_id()},
                   reading);
       if (--left == 0) break;
     }

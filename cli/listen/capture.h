@@ -8,12 +8,12 @@
 #include <optional>
 #include <string>
 
+#include "cli/audio/pipelines.h"
 #include "cli/listen/failure.h"
 #include "cli/listen/format_check.h"
 #include "cli/listen/microphone.h"
 #include "cli/listen/packet_timeline.h"
 #include "cli/listen/scoring.h"
-#include "cli/pipelines.h"
 
 namespace suavity::cli {
 

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <string_view>
 
-#include "cli/pipelines.h"
-#include "proto/user_files.h"
+#include "cli/audio/pipelines.h"
+#include "common/text.h"
 
 namespace suavity::cli {
 namespace {
@@ -15,7 +15,7 @@ namespace {
 /// then perhaps the URL, with a password in it.
 std::string_view cause_in(std::string_view debug) {
   debug.remove_prefix(std::min(debug.find('\n'), debug.size()));
-  return proto::trimmed(debug.substr(0, std::min(debug.find(", URL:"), debug.find("://"))));
+  return trimmed(debug.substr(0, std::min(debug.find(", URL:"), debug.find("://"))));
 }
 
 std::string_view without_padding(std::string_view text) {

@@ -7,9 +7,10 @@
 #include <memory>
 #include <stdexcept>
 
-#include "cli/command.h"
-#include "cli/pipelines.h"
-#include "proto/user_files.h"
+#include "cli/arguments/command.h"
+#include "cli/audio/pipelines.h"
+#include "common/text.h"
+#include "common/user_files.h"
 #include "suavity/signal/samples.h"
 
 namespace suavity::cli {
@@ -89,9 +90,9 @@ std::string tidy_sdp(std::string_view text) {
   if (text.find('\0') != npos)
     throw std::invalid_argument("it is not plain text; save it as UTF-8");
   std::string tidy;
-  for (text = proto::without_bom(text); !text.empty();) {
+  for (text = common::without_bom(text); !text.empty();) {
     const std::size_t end = std::min(text.find_first_of("\r\n"), text.size() - 1) + 1;
-    const std::string_view line = proto::trimmed(text.substr(0, end));
+    const std::string_view line = trimmed(text.substr(0, end));
     if (line.size() > 2 && line[1] == '=') tidy.append(line).append("\r\n");
     text.remove_prefix(end);
   }
@@ -215,7 +216,7 @@ Microphone parse_microphone(std::string_view uri) {
   }
   const std::string path = scheme == "file" ? unescaped(after_scheme(uri)) : std::string(uri);
   if ((scheme.empty() || scheme == "file") && (path.ends_with(".sdp") || path.ends_with(".SDP"))) {
-    return parse_sdp(proto::read_user_file("SDP file", path, kMaxSdpBytes), path);
+    return parse_sdp(common::read_user_file("SDP file", path, kMaxSdpBytes), path);
   }
   throw std::invalid_argument(
       "the address must start with rtsp://, rtsps://, rtp://, http://, https://, alsa: or "

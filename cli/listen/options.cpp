@@ -7,9 +7,10 @@
 #include <filesystem>
 #include <set>
 
-#include "cli/parsers.h"
-#include "proto/config_file.h"
-#include "proto/user_files.h"
+#include "cli/arguments/parsers.h"
+#include "common/config_file.h"
+#include "common/text.h"
+#include "common/user_files.h"
 #include "suavity/signal/samples.h"
 
 namespace suavity::cli {
@@ -41,13 +42,13 @@ struct Options {
 
 std::vector<ChannelSource> parse_channels(std::string_view list) {
   const auto number = [](std::string_view text) {
-    return static_cast<int>(parse_integer(proto::trimmed(text), 0, kMaxChannels - 1));
+    return static_cast<int>(parse_integer(trimmed(text), 0, kMaxChannels - 1));
   };
   std::vector<ChannelSource> sources;
-  for (const std::string_view item : proto::split_list(list)) {
+  for (const std::string_view item : common::split_list(list)) {
     if (const std::size_t equals = item.find('='); equals != item.npos) {
       ChannelSource& source = sources.emplace_back(number(item.substr(0, equals)));
-      source_id_into(source.source_id)(std::string(proto::trimmed(item.substr(equals + 1))));
+      source_id_into(source.source_id)(std::string(trimmed(item.substr(equals + 1))));
     } else {
       const std::size_t dash = item.find('-', 1);
       const int first = number(item.substr(0, dash));
@@ -78,9 +79,9 @@ std::string_view without_option_name(std::string_view message) {
 }
 
 void read_config(Command command, Options& options) {
-  proto::ConfigFile file(proto::read_user_file("--config", options.config, kMaxConfigBytes),
-                         options.config);
-  proto::ConfigSection& keys = file.section("");
+  common::ConfigFile file(common::read_user_file("--config", options.config, kMaxConfigBytes),
+                          options.config);
+  common::ConfigSection& keys = file.section("");
   options.password = keys.text("password").value_or("");
   for (const std::string& name : command.option_names()) {
     if (name == "config") continue;
@@ -134,7 +135,7 @@ Microphone microphone_of(const Options& options) {
   refuse_unless(microphone.name.starts_with("rtsps:") || microphone.name.starts_with("https:"),
                 !options.ca_file.empty(), "--microphone-ca", "rtsps:// and https://");
   if (!options.ca_file.empty()) {
-    proto::read_user_file("--microphone-ca", options.ca_file, kMaxConfigBytes);
+    common::read_user_file("--microphone-ca", options.ca_file, kMaxConfigBytes);
     microphone.ca_file = std::filesystem::absolute(options.ca_file);
   }
   microphone.transport = options.transport;
@@ -144,7 +145,7 @@ Microphone microphone_of(const Options& options) {
   if (!options.user.empty()) microphone.user = options.user;
   if (!options.password.empty()) microphone.password = options.password;
   if (!options.password_file.empty()) {
-    microphone.password = proto::read_secret_file("--password-file", options.password_file);
+    microphone.password = common::read_secret_file("--password-file", options.password_file);
   }
   if (microphone.user.empty() && !microphone.password.empty()) {
     throw UsageError("a password needs a user; add --user");
@@ -266,7 +267,7 @@ std::function<ListenPlan()> add_listen_options(Command command) {
       return make_plan(command, options);
     } catch (const std::invalid_argument& error) {
       throw UsageError(error.what());
-    } catch (const proto::ConfigError& error) {
+    } catch (const common::ConfigError& error) {
       throw UsageError(error.what());
     }
   };

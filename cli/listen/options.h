@@ -2,10 +2,10 @@
 
 #include <functional>
 
-#include "cli/command.h"
+#include "cli/arguments/command.h"
 #include "cli/listen/microphone.h"
 #include "cli/listen/scoring.h"
-#include "cli/reading_printer.h"
+#include "cli/print/reading_printer.h"
 
 namespace suavity::cli {
 

@@ -4,8 +4,8 @@
 #include <stdexcept>
 #include <utility>
 
-#include "cli/output.h"
-#include "cli/pipelines.h"
+#include "cli/audio/pipelines.h"
+#include "cli/print/output.h"
 
 namespace suavity::cli {
 namespace {

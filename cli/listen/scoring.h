@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
-#include "cli/analysis_options.h"
-#include "cli/connection.h"
+#include "cli/analysis/options.h"
+#include "cli/client/connection.h"
 #include "gst-plugin/handles.h"
 #include "gst-plugin/publisher/spool.h"
 

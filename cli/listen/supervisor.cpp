@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "cli/output.h"
+#include "cli/print/output.h"
 
 namespace suavity::cli {
 namespace {

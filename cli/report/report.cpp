@@ -9,7 +9,7 @@
 #include <memory>
 #include <string_view>
 
-#include "cli/output.h"
+#include "cli/print/output.h"
 #include "cli/report/charts.h"
 #include "cli/report/style.h"
 #include "suavity-version.h"

@@ -1,21 +1,21 @@
+#include "daemon/admin/admin.h"
+
 #include <fstream>
 
-#include "daemon/context.h"
-#include "daemon/modules.h"
 #include "suavity-version.h"
 #include "suavity/v1/admin.pb.h"
 
 namespace suavity::daemon {
 namespace {
 
-v1::DaemonStatus status_of(const Context& context, const Caller& caller) {
+v1::DaemonStatus status_of(const Context& context, const Feed& feed, const Caller& caller) {
   v1::DaemonStatus status;
   status.set_version(SUAVITY_VERSION);
   set_ns(status.mutable_time(), now_ns());
   status.set_ready(context.log.ready());
   status.set_problem(context.log.problem());
   status.set_clustered(context.log.clustered());
-  status.set_source_count(context.feed.source_count());
+  status.set_source_count(feed.source_count());
   status.set_store_bytes(context.store.used_bytes());
   status.set_caller_role(static_cast<v1::Token::Role>(caller.role));
   status.set_tokens_required(context.api.needs_tokens());
@@ -84,11 +84,11 @@ class BackupHandler final : public Handler {
 
 }  // namespace
 
-void serve_admin(Context& context) {
+void serve_admin(Context& context, const Feed& feed) {
   context.api
       .query<v1::GetDaemonStatusRequest>(
           "/suavity.v1.AdminService/GetDaemonStatus", Role::kRead,
-          [&context](const Caller& caller, const auto&) { return status_of(context, caller); })
+          [&](const Caller& caller, const auto&) { return status_of(context, feed, caller); })
       .needs_ready = false;
 
   context.api.stream("/suavity.v1.AdminService/DownloadBackup", Role::kAdmin,

@@ -1,11 +1,10 @@
+#include "daemon/admin/tokens.h"
+
 #include <fmt/format.h>
 #include <openssl/sha.h>
 #include <strings.h>
 
 #include "daemon/api/fields.h"
-#include "daemon/context.h"
-#include "daemon/modules.h"
-#include "daemon/readings/validation.h"
 #include "daemon/support/bytes.h"
 #include "daemon/support/text.h"
 #include "suavity/v1/admin.pb.h"

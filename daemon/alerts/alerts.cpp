@@ -4,8 +4,6 @@
 
 #include "daemon/alerts/rule.h"
 #include "daemon/alerts/service.h"
-#include "daemon/baselines/baselines.h"
-#include "daemon/modules.h"
 #include "daemon/support/bytes.h"
 #include "daemon/support/text.h"
 #include "proto/convert.h"
@@ -69,14 +67,7 @@ bool still_applies(Database& db, const v1::Alert& alert) {
 
 }  // namespace
 
-void add_monitoring(Context& context, std::vector<std::unique_ptr<Module>>& modules) {
-  auto alerts = std::make_unique<Alerts>(context);
-  modules.push_back(std::make_unique<Baselines>(
-      context, std::bind_front(&Alerts::on_baseline_changed, alerts.get())));
-  modules.push_back(std::move(alerts));
-}
-
-Alerts::Alerts(Context& context) : context_(context) {
+Alerts::Alerts(Context& context, const Feed& feed) : context_(context), feed_(feed) {
   const auto add_kind = [this](const char* kind, auto apply) {
     context_.writer.add_kind(kind, [this, apply](auto& transaction, const auto& payload) {
       const std::lock_guard lock(mutex_);
@@ -96,7 +87,7 @@ void Alerts::load(Database& db) {
   for (Rows row = db.query("SELECT rule FROM alert_rules"); row.next();) {
     evaluator_.set_rule(stored_rule(row.bytes(0)));
   }
-  for (const SourceView& source : context_.feed.sources()) {
+  for (const SourceView& source : feed_.sources()) {
     evaluator_.add_source(parse_stored<v1::Reading>(source.latest->body),
                           source.latest->receive_ns);
   }
@@ -123,7 +114,7 @@ void Alerts::tick() {
   }
   std::string payload;
   for (Event& event : events) {
-    const auto source = context_.feed.find(event.alert().source_id());
+    const auto source = feed_.find(event.alert().source_id());
     v1::Reading latest;
     if (!source || !latest.ParseFromString(source->latest->body)) continue;
     if (event.kind() == Event::RAISED) {

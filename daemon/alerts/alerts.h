@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "daemon/alerts/evaluator.h"
+#include "daemon/archive/feed.h"
 #include "daemon/context.h"
 
 namespace suavity::daemon {
@@ -14,7 +15,7 @@ namespace suavity::daemon {
 /// so that any can take over, but only the leader turns the result into entries.
 class Alerts final : public Module {
  public:
-  explicit Alerts(Context& context);
+  Alerts(Context& context, const Feed& feed);
 
   /// Drift from the old baseline says nothing about the new one.
   void on_baseline_changed(Transaction& transaction, const std::string& source_id);
@@ -34,6 +35,7 @@ class Alerts final : public Module {
   void resolve(Transaction& transaction, const std::vector<v1::Alert>& alerts, const char* why);
 
   Context& context_;
+  const Feed& feed_;
   std::mutex mutex_;
   Evaluator evaluator_{SteadyClock::now()};
   SteadyClock::time_point last_tick_ = SteadyClock::now();

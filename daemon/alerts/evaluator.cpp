@@ -140,7 +140,7 @@ void Evaluator::judge(Watch& watch, const v1::Reading& reading, std::int64_t cov
 std::vector<v1::AlertEvent> Evaluator::propose(Time now, std::size_t limit) {
   std::vector<v1::AlertEvent> events;
   for (auto& [source_id, source] : sources_) {
-    const std::chrono::nanoseconds silence = now - std::max(source.heard, listening_since_);
+    const std::chrono::nanoseconds silence = now - std::max(source.heard, awake_since_);
     for (Watch& watch : source.watches) {
       const bool offline_rule = watch.rule->message.has_offline();
       if (offline_rule && silence.count() - source.interval_ns >= watch.rule->hold_ns) {

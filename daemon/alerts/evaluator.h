@@ -22,7 +22,7 @@ class Evaluator {
  public:
   using Time = SteadyClock::time_point;
 
-  explicit Evaluator(Time now) : listening_since_(now) {}
+  explicit Evaluator(Time now) : awake_since_(now) {}
 
   /// Either starts the rule afresh, with none of its alerts open.
   void set_rule(const v1::AlertRule& rule);
@@ -40,7 +40,7 @@ class Evaluator {
   void observe(const v1::Reading& reading, std::int64_t receive_ns, Time now);
 
   /// No reading could have been stored until now, so no source is to blame for its silence.
-  void excuse_silence(Time now) { listening_since_ = now; }
+  void excuse_silence(Time now) { awake_since_ = now; }
 
   /// At most `limit` events with a kind and an alert, which lacks its id, summary and daemon times.
   std::vector<v1::AlertEvent> propose(Time now, std::size_t limit);
@@ -83,7 +83,7 @@ class Evaluator {
 
   std::map<std::string, Rule> rules_;
   std::unordered_map<std::string, Source> sources_;
-  Time listening_since_;
+  Time awake_since_;
 };
 
 }  // namespace suavity::daemon

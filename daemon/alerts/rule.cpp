@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "daemon/readings/validation.h"
+#include "daemon/api/fields.h"
 #include "daemon/support/status.h"
 #include "daemon/support/text.h"
 #include "proto/baseline.h"

@@ -2,11 +2,9 @@
 
 #include <fmt/core.h>
 
-#include <charconv>
-
+#include "common/text.h"
 #include "daemon/alerts/rule.h"
 #include "daemon/api/fields.h"
-#include "daemon/readings/validation.h"
 #include "daemon/support/bytes.h"
 #include "daemon/support/text.h"
 #include "proto/rules.h"
@@ -150,8 +148,7 @@ std::string event_id(std::int64_t time_ns, std::int64_t key) {
 
 std::optional<std::int64_t> parse_key(std::string_view text) {
   std::int64_t key = -1;
-  const char* const end = std::from_chars(text.data(), text.data() + text.size(), key).ptr;
-  return end == text.data() + text.size() && key >= 0 ? std::optional(key) : std::nullopt;
+  return parse_number(text, key) && key >= 0 ? std::optional(key) : std::nullopt;
 }
 
 void add_alert_service(Context& context) {

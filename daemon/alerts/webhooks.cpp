@@ -1,3 +1,5 @@
+#include "daemon/alerts/webhooks.h"
+
 #include <fmt/core.h>
 #include <libsoup/soup.h>
 #include <pthread.h>
@@ -6,13 +8,11 @@
 #include <list>
 #include <thread>
 
-#include "daemon/context.h"
-#include "daemon/modules.h"
+#include "common/user_files.h"
 #include "daemon/support/bytes.h"
 #include "daemon/support/glib.h"
 #include "daemon/support/text.h"
 #include "proto/convert.h"
-#include "proto/user_files.h"
 #include "suavity-version.h"
 #include "suavity/v1/alert.pb.h"
 
@@ -63,7 +63,7 @@ class Sender {
     }
     if (!config.token_file.empty()) {
       try {
-        authorization_ = "Bearer " + proto::read_secret_file("token_file", config.token_file);
+        authorization_ = "Bearer " + common::read_secret_file("token_file", config.token_file);
       } catch (const std::invalid_argument& error) {
         throw unusable(error.what());
       }

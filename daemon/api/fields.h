@@ -16,6 +16,11 @@ namespace suavity::daemon {
 /// A page ends past this, so that it fits the 4 MiB that a stock client accepts.
 inline constexpr std::size_t kMaxPageBytes = 3 << 20;
 
+void check_source_id(std::string_view source_id);
+
+/// It may be empty.
+void check_source_prefix(std::string_view prefix);
+
 inline Error bad_page_token() {
   return {Code::kInvalidArgument, "page_token is not from a page of this query"};
 }

@@ -11,7 +11,7 @@
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 
-#include "daemon/api/listening.h"
+#include "daemon/api/preflight.h"
 #include "daemon/support/text.h"
 #include "proto/rules.h"
 

@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "daemon/api/fields.h"
-#include "daemon/readings/history.h"
-#include "daemon/readings/tables.h"
+#include "daemon/archive/history.h"
+#include "daemon/archive/tables.h"
 #include "daemon/support/bytes.h"
 #include "daemon/support/text.h"
 #include "proto/baseline.h"
@@ -43,12 +43,13 @@ struct Sample {
 };
 
 /// With `last_ns`, it leaves gaps between the runs so as to get that far.
-Sample take_sample(Context& context, HistoryQuery query, std::optional<std::int64_t> last_ns) {
+Sample take_sample(Store& store, const Feed& feed, HistoryQuery query,
+                   std::optional<std::int64_t> last_ns) {
   Sample sample;
   v1::Reading reading;
   query.limit = kRunLength;
   while (!sample.complete && sample.runs < kMaxRuns) {
-    const HistoryPage page = read_history(context.store, context.feed, query);
+    const HistoryPage page = read_history(store, feed, query);
     std::optional<std::int64_t> first_ns;
     for (const std::string& bytes : page.readings) {
       if (!reading.ParseFromString(bytes)) continue;
@@ -71,25 +72,26 @@ Sample take_sample(Context& context, HistoryQuery query, std::optional<std::int6
   return sample;
 }
 
-Sample take_sample(Context& context, const HistoryQuery& query) {
-  Sample start = take_sample(context, query, std::nullopt);
+Sample take_sample(Store& store, const Feed& feed, const HistoryQuery& query) {
+  Sample start = take_sample(store, feed, query, std::nullopt);
   if (start.complete) return start;
   HistoryQuery backwards = query;
   backwards.newest_first = true;
   backwards.limit = 1;
-  const HistoryPage page = read_history(context.store, context.feed, backwards);
+  const HistoryPage page = read_history(store, feed, backwards);
   v1::Reading last;
   if (page.readings.empty() || !last.ParseFromString(page.readings[0])) return start;
-  Sample spread = take_sample(context, query, to_ns(last.time()));
+  Sample spread = take_sample(store, feed, query, to_ns(last.time()));
   // A stray reading from a wrong clock makes the gaps swallow nearly all the others.
   return std::move(spread.runs >= kMaxRuns / 10 ? spread : start);
 }
 
-v1::Baseline learn(Context& context, const v1::LearnBaselineRequest& request) {
+v1::Baseline learn(Store& store, const Feed& feed, const v1::LearnBaselineRequest& request) {
   const TimeRange range = time_range_of(request);
-  const Sample sample = take_sample(context, {.source_id = request.source_id(),
-                                              .start = {range.start_ns.value_or(INT64_MIN), 0},
-                                              .end = {range.end_ns.value_or(INT64_MAX), 0}});
+  const Sample sample = take_sample(store, feed,
+                                    {.source_id = request.source_id(),
+                                     .start = {range.start_ns.value_or(INT64_MIN), 0},
+                                     .end = {range.end_ns.value_or(INT64_MAX), 0}});
   // What is heard while a machine with a cycle stands still is the hall, and not the machine.
   const bool cyclic = sample.running.signatures.size() * 50 >= sample.aperiodic.signatures.size();
   const Heard& heard = cyclic ? sample.running : sample.aperiodic;
@@ -125,8 +127,8 @@ Baseline checked(const v1::Baseline& baseline) {
 
 }  // namespace
 
-Baselines::Baselines(Context& context, ChangeHandler on_change)
-    : context_(context), on_change_(std::move(on_change)) {
+Baselines::Baselines(Context& context, const Feed& feed, ChangeHandler on_change)
+    : context_(context), feed_(feed), on_change_(std::move(on_change)) {
   context.writer.add_kind("baseline.set", [this](Transaction& transaction, const auto& payload) {
     apply_set(transaction, payload);
     return std::string();
@@ -142,7 +144,7 @@ void Baselines::add_methods() {
   Api& api = context_.api;
   api.command<v1::LearnBaselineRequest>(
       path("LearnBaseline"), Role::kAdmin, [this](const Caller&, const auto& request) {
-        v1::Baseline baseline = learn(context_, request);
+        v1::Baseline baseline = learn(context_.store, feed_, request);
         if (!request.validate_only())
           context_.log.commit("baseline.set", baseline.SerializeAsString());
         return baseline;
@@ -161,7 +163,7 @@ void Baselines::add_methods() {
   api.query<v1::CompareBaselineRequest>(
       path("CompareBaseline"), Role::kRead, [this](const Caller&, const auto& request) {
         const Baseline baseline = proto::from_message(stored(request.source_id()));
-        const auto source = context_.feed.find(request.source_id());
+        const auto source = feed_.find(request.source_id());
         if (!source) throw source_not_found(request.source_id());
         v1::BaselineComparison comparison;
         comparison.mutable_reading()->ParseFromString(source->latest->body);
@@ -180,7 +182,7 @@ void Baselines::add_methods() {
 }
 
 v1::Baseline Baselines::stored(const std::string& source_id) const {
-  if (!context_.feed.find(source_id)) throw source_not_found(source_id);
+  if (!feed_.find(source_id)) throw source_not_found(source_id);
   const auto snapshot = context_.store.read();
   Rows row = snapshot->query("SELECT baseline FROM baselines WHERE source_id = ?", source_id);
   if (!row.next()) throw no_baseline(source_id);

@@ -4,6 +4,7 @@
 #include <string>
 #include <unordered_map>
 
+#include "daemon/archive/feed.h"
 #include "daemon/context.h"
 #include "suavity/baseline/baseline.h"
 
@@ -19,7 +20,7 @@ class Baselines final : public Module {
   /// Called on the writer's thread when a source's baseline is set or deleted.
   using ChangeHandler = std::function<void(Transaction&, const std::string& source_id)>;
 
-  Baselines(Context& context, ChangeHandler on_change);
+  Baselines(Context& context, const Feed& feed, ChangeHandler on_change);
 
   void load(Database& db) override;
   void on_reading(Transaction& transaction, v1::Reading& reading) override;
@@ -32,6 +33,7 @@ class Baselines final : public Module {
   [[nodiscard]] v1::Baseline stored(const std::string& source_id) const;
 
   Context& context_;
+  const Feed& feed_;
   ChangeHandler on_change_;
   /// Only for the writer's thread.
   std::unordered_map<std::string, Baseline> baselines_;

@@ -5,7 +5,7 @@
 
 #include <random>
 
-#include "proto/user_files.h"
+#include "common/user_files.h"
 
 namespace suavity::daemon {
 namespace {
@@ -35,12 +35,12 @@ void set_credentials(natsOptions* options, const NatsConfig& config) {
         "use [nats] credentials_file");
   }
   if (!config.token_file.empty()) {
-    const std::string token = proto::read_secret_file("[nats] token_file", config.token_file);
+    const std::string token = common::read_secret_file("[nats] token_file", config.token_file);
     check_nats(natsOptions_SetToken(options, token.c_str()), "use [nats] token_file");
   }
   if (!config.user.empty()) {
     const std::string password =
-        proto::read_secret_file("[nats] password_file", config.password_file);
+        common::read_secret_file("[nats] password_file", config.password_file);
     check_nats(natsOptions_SetUserInfo(options, config.user.c_str(), password.c_str()),
                "use [nats] user");
   }

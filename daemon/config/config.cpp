@@ -5,12 +5,11 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <charconv>
 #include <cstdlib>
 
+#include "common/text.h"
+#include "common/user_files.h"
 #include "daemon/support/text.h"
-#include "proto/loopback.h"
-#include "proto/user_files.h"
 
 namespace suavity::daemon {
 namespace {
@@ -143,31 +142,6 @@ std::filesystem::path default_data_dir() {
 
 }  // namespace
 
-Address Address::parse(std::string_view text) {
-  const std::size_t colon = text.rfind(':');
-  std::string_view host = text.substr(0, colon);
-  const bool bracketed = host.starts_with('[') && host.ends_with(']');
-  if (bracketed) host = host.substr(1, host.size() - 2);
-  const std::string_view digits = colon == std::string_view::npos ? "" : text.substr(colon + 1);
-  int port = -1;
-  const bool whole = std::from_chars(digits.begin(), digits.end(), port).ptr == digits.end();
-  const auto allowed = [&](unsigned char c) {
-    return std::isalnum(c) || c == '.' || c == '-' || (bracketed && (c == ':' || c == '%'));
-  };
-  if (!whole || port < 0 || port > 65535 || host.empty() || !std::ranges::all_of(host, allowed)) {
-    throw std::invalid_argument(
-        fmt::format("{} is not an address such as 127.0.0.1:7440 or [::1]:7440", quote(text)));
-  }
-  return {std::string(host), port};
-}
-
-std::string Address::to_string() const {
-  return host.find(':') == std::string::npos ? fmt::format("{}:{}", host, port)
-                                             : fmt::format("[{}]:{}", host, port);
-}
-
-bool Address::is_loopback() const { return proto::is_loopback(host); }
-
 Config parse_config(std::string_view text, const std::string& path) {
   ConfigFile file(text, path);
   Config config;
@@ -216,7 +190,7 @@ void complete_config(Config& config) {
 std::vector<std::string> parse_list(std::string_view text) {
   std::vector<std::string> items;
   if (text.empty()) return items;
-  for (const std::string_view item : proto::split_list(text)) {
+  for (const std::string_view item : common::split_list(text)) {
     // The item is not quoted, since a URL may hold a password.
     if (item.empty() || item.find_first_of(" \t") != std::string_view::npos) {
       throw std::invalid_argument("put one comma between each item and the next");
@@ -227,7 +201,7 @@ std::vector<std::string> parse_list(std::string_view text) {
 }
 
 std::string read_small_file(const std::string& path, std::string_view what) {
-  return proto::read_user_file(what, path, 1 << 20);
+  return common::read_user_file(what, path, 1 << 20);
 }
 
 }  // namespace suavity::daemon

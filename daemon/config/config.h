@@ -7,26 +7,15 @@
 #include <string_view>
 #include <vector>
 
-#include "proto/config_file.h"
+#include "common/address.h"
+#include "common/config_file.h"
 
 namespace suavity::daemon {
 
-using proto::ConfigError;
-using proto::ConfigFile;
-using proto::ConfigSection;
-
-/// Somewhere to listen.
-struct Address {
-  /// A name or number; IPv6 without brackets.
-  std::string host;
-  /// 0: any free one.
-  int port = 0;
-
-  /// Throws std::invalid_argument unless `text` is HOST:PORT or [IPV6]:PORT.
-  static Address parse(std::string_view text);
-  [[nodiscard]] std::string to_string() const;
-  [[nodiscard]] bool is_loopback() const;
-};
+using common::Address;
+using common::ConfigError;
+using common::ConfigFile;
+using common::ConfigSection;
 
 /// Paths of PEM files. TLS is on, for every listener, when `cert` is set.
 struct TlsConfig {

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 
+#include "common/text.h"
 #include "daemon/http/guard.h"
 #include "daemon/support/text.h"
 #include "proto/convert.h"
@@ -24,7 +25,7 @@ std::string from_json(const pb::Descriptor* type, std::string_view json) {
   if (json.empty()) return {};
   const auto message = make_message(type);
   try {
-    proto::from_json(proto::without_bom(json), *message);
+    proto::from_json(common::without_bom(json), *message);
   } catch (const std::invalid_argument& error) {
     throw Error(Code::kInvalidArgument, fmt::format("the request is {:.300}", error.what()));
   }

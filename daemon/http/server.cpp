@@ -1,3 +1,5 @@
+#include "daemon/http/server.h"
+
 #include <fmt/core.h>
 #include <poll.h>
 #include <pthread.h>
@@ -11,8 +13,6 @@
 #include "daemon/http/bridge.h"
 #include "daemon/http/files.h"
 #include "daemon/http/guard.h"
-#include "daemon/metrics/metrics.h"
-#include "daemon/modules.h"
 #include "daemon/support/text.h"
 
 namespace suavity::daemon {
@@ -73,10 +73,11 @@ struct Exchange {
 };
 
 /// Lives on the HTTP thread.
-class Listener {
+class Router {
  public:
-  Listener(Context& context, std::shared_ptr<Loop> loop)
+  Router(Context& context, const MetricsSource& metrics, std::shared_ptr<Loop> loop)
       : context_(context),
+        metrics_(metrics),
         loop_(std::move(loop)),
         server_(soup_server_new("server-header", "suavityd", nullptr)),
         acceptor_(server_.get(), context.config.tls),
@@ -86,10 +87,10 @@ class Listener {
     g_signal_connect(server_.get(), "request-aborted", G_CALLBACK(on_ended), this);
     soup_server_add_handler(server_.get(), nullptr, on_request, this, nullptr);
   }
-  Listener(const Listener&) = delete;
-  Listener& operator=(const Listener&) = delete;
+  Router(const Router&) = delete;
+  Router& operator=(const Router&) = delete;
 
-  ~Listener() {
+  ~Router() {
     acceptor_.stop();
     // Let the last words of the streams go out, and every exchange end by itself.
     for (const auto& [message, exchange] : exchanges_) {
@@ -121,7 +122,7 @@ class Listener {
   }
 
  private:
-  static void on_started(SoupServer*, SoupServerMessage* message, Listener* self) {
+  static void on_started(SoupServer*, SoupServerMessage* message, Router* self) {
     GSocket* socket = Acceptor::socket_of(message);
     Exchange& exchange = self->exchanges_[message];
     exchange.socket.reset(G_SOCKET(g_object_ref(socket)));
@@ -136,13 +137,13 @@ class Listener {
     g_signal_connect(message, "wrote-chunk", G_CALLBACK(on_wrote_chunk), self);
   }
 
-  static void on_ended(SoupServer*, SoupServerMessage* message, Listener* self) {
+  static void on_ended(SoupServer*, SoupServerMessage* message, Router* self) {
     self->forget(message);
   }
 
   // libsoup signals no end for a connection that closes before its request.
   static void on_freed(gpointer self, GObject* message) {
-    static_cast<Listener*>(self)->exchanges_.erase(reinterpret_cast<SoupServerMessage*>(message));
+    static_cast<Router*>(self)->exchanges_.erase(reinterpret_cast<SoupServerMessage*>(message));
   }
 
   void forget(SoupServerMessage* message) {
@@ -153,7 +154,7 @@ class Listener {
   }
 
   // A status that is set here or in on_chunk() keeps libsoup from calling on_request().
-  static void on_headers(SoupServerMessage* message, Listener* self) {
+  static void on_headers(SoupServerMessage* message, Router* self) {
     for (const auto& [name, value] : kCommonHeaders) set_header(message, name, value);
     try {
       const std::string origin(header(message, "Origin"));
@@ -171,7 +172,7 @@ class Listener {
     }
   }
 
-  static void on_chunk(SoupServerMessage* message, GBytes* chunk, Listener* self) {
+  static void on_chunk(SoupServerMessage* message, GBytes* chunk, Router* self) {
     if (soup_server_message_get_status(message) >= SOUP_STATUS_OK) return;
     std::string& body = self->exchanges_[message].body;
     gsize size = 0;
@@ -184,14 +185,14 @@ class Listener {
     set_header(message, "Connection", "close");
   }
 
-  static void on_wrote_chunk(SoupServerMessage* message, guint, Listener* self) {
+  static void on_wrote_chunk(SoupServerMessage* message, guint, Router* self) {
     if (const auto& bridge = self->exchanges_[message].bridge) bridge->wrote_chunk();
   }
 
   static void on_request(SoupServer*, SoupServerMessage* message, const char* path, GHashTable*,
                          gpointer self) {
     try {
-      static_cast<Listener*>(self)->route(message, path);
+      static_cast<Router*>(self)->route(message, path);
     } catch (const Error& error) {
       respond(message, error.status());
     } catch (const std::exception& error) {
@@ -218,14 +219,14 @@ class Listener {
       exchange.bridge->start(context_.api, path, std::move(exchange.body));
     } else if (path == "/metrics") {
       context_.api.authorise({std::string(header(message, "Authorization"))}, Role::kRead);
-      respond(message, SOUP_STATUS_OK, "text/plain; version=0.0.4; charset=utf-8",
-              render_metrics(context_));
+      respond(message, SOUP_STATUS_OK, "text/plain; version=0.0.4; charset=utf-8", metrics_());
     } else {
       serve_file(message, path);
     }
   }
 
   Context& context_;
+  const MetricsSource& metrics_;
   const std::shared_ptr<Loop> loop_;
   std::unordered_map<SoupServerMessage*, Exchange> exchanges_;
   const Owned<SoupServer> server_;
@@ -235,7 +236,8 @@ class Listener {
 
 class HttpServer final : public Module {
  public:
-  explicit HttpServer(Context& context) : context_(context) {}
+  HttpServer(Context& context, MetricsSource metrics)
+      : context_(context), metrics_(std::move(metrics)) {}
   ~HttpServer() override { HttpServer::stop(); }
 
   void start() override {
@@ -247,7 +249,7 @@ class HttpServer final : public Module {
   }
 
   void tick() override {
-    loop_->post([this] { listener_->sweep(); });
+    loop_->post([this] { router_->sweep(); });
   }
 
   void stop() override {
@@ -259,26 +261,27 @@ class HttpServer final : public Module {
   void run(std::promise<Address> listening) {
     g_main_context_push_thread_default(loop_->context());
     try {
-      listening.set_value(listener_.emplace(context_, loop_).listen(context_.config.http));
+      listening.set_value(router_.emplace(context_, metrics_, loop_).listen(context_.config.http));
     } catch (...) {
-      listener_.reset();
+      router_.reset();
       listening.set_exception(std::current_exception());
     }
-    if (listener_) loop_->run();
-    listener_.reset();
+    if (router_) loop_->run();
+    router_.reset();
     g_main_context_pop_thread_default(loop_->context());
   }
 
   Context& context_;
+  const MetricsSource metrics_;
   const std::shared_ptr<Loop> loop_ = std::make_shared<Loop>();
-  std::optional<Listener> listener_;
+  std::optional<Router> router_;
   std::thread thread_;
 };
 
 }  // namespace
 
-std::unique_ptr<Module> make_http_server(Context& context) {
-  return std::make_unique<HttpServer>(context);
+std::unique_ptr<Module> make_http_server(Context& context, MetricsSource metrics) {
+  return std::make_unique<HttpServer>(context, std::move(metrics));
 }
 
 }  // namespace suavity::daemon

@@ -106,13 +106,13 @@ void add_alerts(Metrics& metrics, Context& context) {
   }
 }
 
-void add_daemon(Metrics& metrics, Context& context) {
+void add_daemon(Metrics& metrics, Context& context, const Feed& feed, const ReadingCounts& counts) {
   metrics.add("suavityd_build_info", "Always 1.", 1, {{"version", SUAVITY_VERSION}});
   metrics.add("suavityd_ready", "0 while catching up with a cluster.", context.log.ready());
   metrics.add("suavityd_writable", "0 while nothing can be stored.", context.log.problem().empty());
-  for (const auto& [result, count] : {std::pair{"stored", &context.counts.stored},
-                                      {"duplicate", &context.counts.duplicate},
-                                      {"refused", &context.counts.refused}}) {
+  for (const auto& [result, count] : {std::pair{"stored", &counts.stored},
+                                      {"duplicate", &counts.duplicate},
+                                      {"refused", &counts.refused}}) {
     metrics.add("suavityd_readings_total", "Readings, by what became of them.", *count,
                 {{"result", result}});
   }
@@ -123,7 +123,7 @@ void add_daemon(Metrics& metrics, Context& context) {
               context.log.waiting_bytes());
   metrics.add("suavityd_store_bytes", "The part of the database in use.",
               context.store.used_bytes());
-  metrics.add("suavityd_sources", "Sources known.", context.feed.source_count());
+  metrics.add("suavityd_sources", "Sources known.", feed.source_count());
   metrics.add("suavityd_calls", "Calls in progress.", context.api.call_count());
   metrics.add("suavityd_watches", "Calls that stream to a client.", context.api.watch_count());
   metrics.add("suavityd_denials_total", "Calls refused for their token or role.",
@@ -145,14 +145,14 @@ void add_process(Metrics& metrics) {
 
 }  // namespace
 
-std::string render_metrics(Context& context) {
+std::string render_metrics(Context& context, const Feed& feed, const ReadingCounts& counts) {
   Metrics metrics;
   // While catching up, the latest readings in the tables are not the latest.
   if (context.log.ready()) {
-    for (const SourceView& source : context.feed.sources()) add_source(metrics, source);
+    for (const SourceView& source : feed.sources()) add_source(metrics, source);
     add_alerts(metrics, context);
   }
-  add_daemon(metrics, context);
+  add_daemon(metrics, context, feed, counts);
   add_process(metrics);
   return metrics.text();
 }

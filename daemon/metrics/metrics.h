@@ -2,11 +2,13 @@
 
 #include <string>
 
+#include "daemon/archive/feed.h"
 #include "daemon/context.h"
+#include "daemon/ingest/counts.h"
 
 namespace suavity::daemon {
 
 /// Each source's latest values and the daemon's own health, in Prometheus's text format.
-std::string render_metrics(Context& context);
+std::string render_metrics(Context& context, const Feed& feed, const ReadingCounts& counts);
 
 }  // namespace suavity::daemon

@@ -43,6 +43,12 @@ void check_text(std::string_view field, std::string_view text, std::size_t max_b
   }
 }
 
+bool take_dotted_number(std::string_view& text, std::int64_t& number) {
+  if (!text.starts_with('.')) return false;
+  text.remove_prefix(1);
+  return take_number(text, number);
+}
+
 std::string to_hex(std::string_view bytes) {
   std::string hex;
   for (const unsigned char c : bytes) hex += fmt::format("{:02x}", c);

@@ -1,10 +1,11 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <string>
 #include <string_view>
 
-#include "proto/user_files.h"
+#include "common/text.h"
 
 namespace suavity::daemon {
 
@@ -12,10 +13,13 @@ namespace suavity::daemon {
 void log_info(std::string_view message);
 void log_warning(std::string_view message);
 
-using proto::quote;
+using common::quote;
 
 /// Throws an Error that names `field` unless UTF-8 `text` is short and free of control characters.
 void check_text(std::string_view field, std::string_view text, std::size_t max_bytes = 256);
+
+/// Takes a dot and a number off the front of a cursor or a page token.
+bool take_dotted_number(std::string_view& text, std::int64_t& number);
 
 std::string to_hex(std::string_view bytes);
 

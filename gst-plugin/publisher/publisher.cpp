@@ -23,14 +23,14 @@ Registry& registry() {
 
 }  // namespace
 
-Publisher::Publisher(const Destination& destination, std::size_t queue_readings, Listener listener)
-    : destination_(destination), queue_readings_(queue_readings), listener_(std::move(listener)) {
+Publisher::Publisher(const Destination& destination, std::size_t queue_readings, Reporter reporter)
+    : destination_(destination), queue_readings_(queue_readings), reporter_(std::move(reporter)) {
   const std::lock_guard lock(registry().mutex);
   const auto found = registry().senders.find(destination);
   if (found != registry().senders.end()) sender_ = found->second.lock();
   if (!sender_) registry().senders[destination] = sender_ = std::make_shared<Sender>(destination);
   sender_->backlog().add_capacity(static_cast<std::int64_t>(queue_readings_));
-  sender_->add_listener(listener_);
+  sender_->add_reporter(reporter_);
 }
 
 Publisher::~Publisher() { close(); }
@@ -60,7 +60,7 @@ Publisher::Closing Publisher::close() {
     rest = sender_->stop();
     registry().senders.erase(destination_);
   }
-  sender_->remove_listener(listener_);
+  sender_->remove_reporter(reporter_);
   sender_->backlog().add_capacity(-static_cast<std::int64_t>(queue_readings_));
   const BacklogCounts counts = sender_->backlog().counts();
   sender_.reset();

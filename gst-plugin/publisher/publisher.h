@@ -46,10 +46,10 @@ class Publisher {
   enum class Severity { kInfo, kWarning };
   /// Called on the sending thread, for one of the publishers that share it, and at most once a
   /// minute for each kind of trouble. It may call stats(), but not make or end a publisher.
-  using Listener = std::function<void(Severity, const std::string&)>;
+  using Reporter = std::function<void(Severity, const std::string&)>;
 
   /// Adds room for `queue_readings` to the queue. Throws for a file or folder that is unusable.
-  Publisher(const Destination& destination, std::size_t queue_readings, Listener listener);
+  Publisher(const Destination& destination, std::size_t queue_readings, Reporter reporter);
   Publisher(const Publisher&) = delete;
   Publisher& operator=(const Publisher&) = delete;
   ~Publisher();
@@ -76,7 +76,7 @@ class Publisher {
   std::shared_ptr<Sender> sender_;
   const Destination destination_;
   const std::size_t queue_readings_;
-  const Listener listener_;
+  const Reporter reporter_;
   std::atomic<bool> interrupted_ = false;
   Index newest_ = 0;
 };

@@ -37,15 +37,15 @@ Sender::Sender(const Destination& destination, std::unique_ptr<Spool> spool)
 
 Sender::~Sender() { stop(); }
 
-void Sender::add_listener(const Publisher::Listener& listener) {
-  const std::lock_guard lock(listeners_mutex_);
+void Sender::add_reporter(const Publisher::Reporter& reporter) {
+  const std::lock_guard lock(reporters_mutex_);
   if (!thread_.joinable()) thread_ = std::thread(&Sender::run, this);
-  listeners_.push_back(&listener);
+  reporters_.push_back(&reporter);
 }
 
-void Sender::remove_listener(const Publisher::Listener& listener) {
-  const std::lock_guard lock(listeners_mutex_);
-  std::erase(listeners_, &listener);
+void Sender::remove_reporter(const Publisher::Reporter& reporter) {
+  const std::lock_guard lock(reporters_mutex_);
+  std::erase(reporters_, &reporter);
 }
 
 std::string Sender::server() const {
@@ -174,8 +174,8 @@ bool Sender::warn(const std::string& topic, const std::string& text) {
 }
 
 void Sender::tell(Severity severity, const std::string& text) {
-  const std::lock_guard lock(listeners_mutex_);
-  if (!listeners_.empty()) (*listeners_.front())(severity, text);
+  const std::lock_guard lock(reporters_mutex_);
+  if (!reporters_.empty()) (*reporters_.front())(severity, text);
 }
 
 }  // namespace suavity::gst

@@ -16,16 +16,16 @@ namespace suavity::gst {
 
 /// The thread that takes a backlog to the spool and the daemons, and reports what goes wrong.
 ///
-/// Lock order: listeners_mutex_, then any one of mutex_ and the backlog's.
+/// Lock order: reporters_mutex_, then any one of mutex_ and the backlog's.
 class Sender {
  public:
   /// Throws for a file or folder that is unusable.
   explicit Sender(const Destination& destination);
   ~Sender();
 
-  /// The first listener starts the thread.
-  void add_listener(const Publisher::Listener& listener);
-  void remove_listener(const Publisher::Listener& listener);
+  /// The first reporter starts the thread.
+  void add_reporter(const Publisher::Reporter& reporter);
+  void remove_reporter(const Publisher::Reporter& reporter);
 
   Backlog& backlog() { return backlog_; }
   /// To be called after each push.
@@ -55,8 +55,8 @@ class Sender {
   Backlog backlog_;
   Uplink uplink_;
 
-  std::mutex listeners_mutex_;
-  std::vector<const Publisher::Listener*> listeners_;
+  std::mutex reporters_mutex_;
+  std::vector<const Publisher::Reporter*> reporters_;
 
   mutable std::mutex mutex_;
   std::string server_;

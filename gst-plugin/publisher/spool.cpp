@@ -7,11 +7,11 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <charconv>
 #include <stdexcept>
 #include <system_error>
 
-#include "proto/user_files.h"
+#include "common/text.h"
+#include "common/user_files.h"
 
 namespace suavity::gst {
 namespace {
@@ -26,7 +26,7 @@ constexpr std::size_t kMaxFileBytes = 16 * kSegmentBytes;
 }
 
 SpoolFile read_spool_file(const std::filesystem::path& path) {
-  const std::string bytes = proto::read_user_file("spool file", path, kMaxFileBytes);
+  const std::string bytes = common::read_user_file("spool file", path, kMaxFileBytes);
   try {
     return decode_spool_file(bytes);
   } catch (const std::runtime_error& error) {
@@ -74,8 +74,8 @@ void Spool::recover() {
   for (const auto& item : std::filesystem::directory_iterator(folder_)) {
     const std::string name = item.path().filename();
     std::uint64_t number = 0;
-    std::from_chars(name.data(), name.data() + name.size(), number);
-    if (path_of(number).filename() != name) continue;
+    if (!parse_number(item.path().stem().native(), number) || path_of(number).filename() != name)
+      continue;
     next_number_ = std::max(next_number_, number + 1);
     if (item.is_regular_file()) numbers.push_back(number);
   }

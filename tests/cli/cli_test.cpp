@@ -5,10 +5,10 @@
 #include <numeric>
 #include <random>
 
-#include "cli/batch.h"
+#include "cli/analysis/batch.h"
 #include "cli/listen/format_check.h"
 #include "cli/listen/packet_timeline.h"
-#include "cli/output.h"
+#include "cli/print/output.h"
 #include "tests/support/support.h"
 
 namespace suavity::cli {

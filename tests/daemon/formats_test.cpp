@@ -7,13 +7,14 @@
 #include <random>
 #include <set>
 
+#include "daemon/archive/history.h"
+#include "daemon/archive/packing.h"
+#include "daemon/archive/runs.h"
+#include "daemon/archive/tables.h"
 #include "daemon/cluster/membership.h"
 #include "daemon/config/config.h"
-#include "daemon/readings/cursor.h"
-#include "daemon/readings/entries.h"
-#include "daemon/readings/packing.h"
-#include "daemon/readings/runs.h"
-#include "daemon/readings/tables.h"
+#include "daemon/ingest/entries.h"
+#include "daemon/watch/cursor.h"
 #include "proto/convert.h"
 #include "proto/rules.h"
 #include "suavity/analysis/analyser.h"

@@ -157,9 +157,9 @@ TEST(Daemon, PublishersWatchersAndQueriesAgreeWhileAllRun) {
     while (task.wait_for(10ms) != std::future_status::ready) daemon.tick();
     task.get();
   }
-  EXPECT_EQ(daemon.context().counts.stored, 3 * kReadings);
-  EXPECT_EQ(daemon.context().counts.duplicate, 2 * kReadings);
-  EXPECT_EQ(daemon.context().feed.source_count(), 2U);
+  EXPECT_EQ(daemon.counts().stored, 3 * kReadings);
+  EXPECT_EQ(daemon.counts().duplicate, 2 * kReadings);
+  EXPECT_EQ(daemon.feed().source_count(), 2U);
 }
 
 TEST(Feed, ForgetsTheOldestReadingsPastItsBound) {

@@ -4,7 +4,7 @@ import importlib
 import re
 from decimal import Decimal
 
-import monitoring
+import alerting
 from google.protobuf import descriptor_pb2
 from harness import SOURCE, SUAVITY, SUAVITYD, gst_launch, run, suavity
 
@@ -114,12 +114,12 @@ def configuration_keys(folder):
 
 def metrics(daemon):
     """The daemon must have a webhook and an open alert."""
-    monitoring.learn(daemon, "metered")
-    reading = monitoring.reading("metered", level_db_spl=80, clipped_share=0, received_share=1)
+    alerting.learn(daemon, "metered")
+    reading = alerting.reading("metered", level_db_spl=80, clipped_share=0, received_share=1)
     # So that it is still fresh, however slow this computer is.
     reading.duration.seconds = 3600
-    monitoring.publish(daemon, [reading])
-    text = monitoring.request(daemon, "GET", "/metrics").data.decode()
+    alerting.publish(daemon, [reading])
+    text = alerting.request(daemon, "GET", "/metrics").data.decode()
     kinds = dict(re.findall(r"^# TYPE (\w+) (\w+)", text, re.MULTILINE))
     for name, labels in re.findall(r"^(\w+)(\S*)", text, re.MULTILINE):
         yield f"metric {name} is a {kinds[name]}"
@@ -129,7 +129,7 @@ def metrics(daemon):
     header = suavity("history", "metered", "--csv", "--server", daemon.address).stdout
     for column in header.splitlines()[0].split(","):
         yield f"CSV has the column {column}"
-    monitoring.call(daemon, "SourceService/DeleteSource", source_id="metered")
+    alerting.call(daemon, "SourceService/DeleteSource", source_id="metered")
 
 
 def describe(daemon, folder):

@@ -11,7 +11,7 @@ import pytest
 
 from certificates import make_certificates
 from harness import SUAVITYD, run, suavity, suavity_json, wait_until
-from monitoring import (IDLE, LEAKING, alerts, call, learn, publish, reading, request, seconds,
+from alerting import (IDLE, LEAKING, alerts, call, learn, publish, reading, request, seconds,
                         set_rule, settle)
 
 

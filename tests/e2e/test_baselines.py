@@ -9,7 +9,7 @@ import pytest
 
 import sounds
 from harness import SOURCE, gst_launch, run, suavity, suavity_json
-from monitoring import IDLE, LEAKING, LOADED, call, latest, publish, reading, seconds
+from alerting import IDLE, LEAKING, LOADED, call, latest, publish, reading, seconds
 
 IDLING = {0: (120, 240), 0.5: (180,)}
 

@@ -5,7 +5,7 @@ import shutil
 import signal
 import urllib.request
 
-import monitoring
+import alerting
 import pytest
 from certificates import make_certificates
 from clients import (Code, Load, ResumingWatcher, Token, connect, failure, heavy_reading, numbers,
@@ -224,7 +224,7 @@ def test_a_log_that_lost_entries_is_noticed_and_replaced(spawn, start_daemon, tm
 
 def test_alerts_are_shared_and_notified_by_one_living_daemon(spawn, start_daemon, tmp_path):
     def alerts_of(daemon):
-        return monitoring.alerts(daemon, source_id="c1")
+        return alerting.alerts(daemon, source_id="c1")
 
     def notified():
         return [(event["alert"]["source_id"], event["kind"]) for event in receiver.taken]
@@ -238,20 +238,20 @@ def test_alerts_are_shared_and_notified_by_one_living_daemon(spawn, start_daemon
         first.process.wait_for_output("now notifies for the cluster")
         second = start_daemon("--config", tmp_path / "a.conf")
         storing(second)
-        monitoring.call(second, "AlertService/DeleteAlertRule", rule_id="offline")
-        monitoring.set_rule(second, "quiet", in_state={"states": ["SILENT"]})
-        monitoring.learn(first, "c2")
-        monitoring.publish(second, [monitoring.reading("c2"),
-                                    monitoring.reading("c1", state="SILENT")])
+        alerting.call(second, "AlertService/DeleteAlertRule", rule_id="offline")
+        alerting.set_rule(second, "quiet", in_state={"states": ["SILENT"]})
+        alerting.learn(first, "c2")
+        alerting.publish(second, [monitoring.reading("c2"),
+                                    alerting.reading("c1", state="SILENT")])
         [alert] = wait_until(lambda: alerts_of(second), "the alert")
-        monitoring.call(second, "AlertService/AcknowledgeAlert", alert_id=alert["alert_id"])
+        alerting.call(second, "AlertService/AcknowledgeAlert", alert_id=alert["alert_id"])
         wait_until(lambda: len(notified()) >= 2, "the webhooks")
         assert notified() == [("c1", "RAISED"), ("c1", "ACKNOWLEDGED")]
         assert alerts_of(first) == alerts_of(second)
-        assert monitoring.latest(first, "c2")["drift"] == monitoring.latest(second, "c2")["drift"]
+        assert alerting.latest(first, "c2")["drift"] == monitoring.latest(second, "c2")["drift"]
 
         first.kill()
-        monitoring.publish(second, [monitoring.reading("c1")])
+        alerting.publish(second, [monitoring.reading("c1")])
         wait_until(lambda: ("c1", "RESOLVED") in notified(), "the other daemon to notify")
         # Only the event that was under way at the kill may come again, and then with its id.
         assert notified().count(("c1", "RAISED")) == 1

@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 import interface
-import monitoring
+import alerting
 import pytest
 from clients import connect, reading
 from harness import SOURCE, free_port, gst_launch, suavity, suavity_json, wait_until
@@ -127,8 +127,8 @@ def record(release, start_configured, scratch):
 
     daemon = start_configured(release)
     server = ["--server", daemon.address]
-    monitoring.call(daemon, "AlertService/DeleteAlertRule", rule_id="offline")
-    monitoring.set_rule(daemon, "quiet", source_prefix="hall-2/", in_state={"states": ["SILENT"]})
+    alerting.call(daemon, "AlertService/DeleteAlertRule", rule_id="offline")
+    alerting.set_rule(daemon, "quiet", source_prefix="hall-2/", in_state={"states": ["SILENT"]})
     deliver(release, daemon, scratch / "spool")
     spooled = suavity_json("history", "hall-2/screw", *server)
     play(30, "2026-01-01T00:59:00Z")
@@ -137,9 +137,9 @@ def record(release, start_configured, scratch):
             "--label", "line=3", *server)
     cursor = connect(daemon).catch_up()[1]
     play(40, "2026-01-01T00:59:30Z")
-    monitoring.publish(daemon, [monitoring.reading("hall-2/fan", state="SILENT")])
-    [alert] = wait_until(lambda: monitoring.alerts(daemon), "the alert")
-    monitoring.call(daemon, "AlertService/AcknowledgeAlert", alert_id=alert["alert_id"],
+    alerting.publish(daemon, [monitoring.reading("hall-2/fan", state="SILENT")])
+    [alert] = wait_until(lambda: alerting.alerts(daemon), "the alert")
+    alerting.call(daemon, "AlertService/AcknowledgeAlert", alert_id=alert["alert_id"],
                     comment="stopped for repair")
     lines = interface.describe(daemon, scratch)
     (release / "interface.txt").write_text("".join(f"{line}\n" for line in lines))
@@ -147,9 +147,9 @@ def record(release, start_configured, scratch):
     # Those readings are now rolled up. These are not, as after a power cut.
     daemon.restart()
     play(20, "2026-01-01T01:00:10Z")
-    wait_until(lambda: b'{webhook="pager"} 0' in monitoring.request(daemon, "GET", "/metrics").data,
+    wait_until(lambda: b'{webhook="pager"} 0' in alerting.request(daemon, "GET", "/metrics").data,
                "the webhook to be noted as sent")
-    secret = monitoring.make_tokens(daemon)["ADMIN"]
+    secret = alerting.make_tokens(daemon)["ADMIN"]
     daemon.kill()
     with closing(sqlite3.connect(daemon.data_dir / "suavity.db")) as database:
         database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
@@ -157,7 +157,7 @@ def record(release, start_configured, scratch):
 
     daemon.start()
     answers = [{"method": method, "request": request,
-                "response": monitoring.call(daemon, method, secret=secret, **request)}
+                "response": alerting.call(daemon, method, secret=secret, **request)}
                for method, request in QUESTIONS]
     (release / "expected.json").write_text(json.dumps({
         "secret": secret, "cursor": cursor, "spooled": spooled, "answers": answers,
@@ -190,19 +190,19 @@ def test_its_database_opens_whole(release, start_configured, receiver, tmp_path)
 
     def assert_whole():
         for answer in expected["answers"]:
-            response = monitoring.call(daemon, answer["method"], secret=secret, **answer["request"])
+            response = alerting.call(daemon, answer["method"], secret=secret, **answer["request"])
             assert_within(answer["response"], response, answer["method"])
         assert len(connect(daemon, secret).catch_up(cursor=expected["cursor"])[0]) == (
             expected["readings_after_cursor"])
 
     daemon = start_configured(release, data_dir=tmp_path / "data")
-    monitoring.call(daemon, "SourceService/ListSources", status=401)
+    alerting.call(daemon, "SourceService/ListSources", status=401)
     assert_whole()
     # It has these already.
     deliver(release, daemon, tmp_path / "spool", f"token-file={tmp_path}/token")
     assert_whole()
 
-    connect(daemon, secret).publish([monitoring.reading("hall-2/fan")])
+    connect(daemon, secret).publish([alerting.reading("hall-2/fan")])
     wait_until(lambda: receiver.taken, "the webhook")
     assert [event["kind"] for event in receiver.taken] == ["RESOLVED"]
 
@@ -232,7 +232,7 @@ def test_its_baseline_is_read_whole_and_still_tells_a_fault(release, daemon, tmp
 @each_release
 def test_its_configurations_still_take_effect(release, start_configured, spawn, tmp_path):
     daemon = start_configured(release)
-    assert monitoring.request(daemon, "GET", "/", Host="plant.example").status == 200
+    assert alerting.request(daemon, "GET", "/", Host="plant.example").status == 200
 
     (tmp_path / "microphone.conf").write_text((release / "microphone.conf").read_text().replace(
         "microphone.example", f"127.0.0.1:{free_port()}"))

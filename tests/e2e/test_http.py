@@ -12,7 +12,7 @@ import urllib.request
 import pytest
 
 from harness import PATIENCE, SOURCE, SUAVITYD, free_port, is_listening, json_lines, run, wait_until
-from monitoring import (LEAKING, alerts, call, learn, make_tokens, publish, reading, request,
+from alerting import (LEAKING, alerts, call, learn, make_tokens, publish, reading, request,
                         seconds, set_rule)
 from suavity.v1 import query_pb2
 

@@ -3,12 +3,13 @@
 #include <cstdint>
 #include <cstdlib>
 
+#include "daemon/archive/history.h"
+#include "daemon/archive/packing.h"
+#include "daemon/archive/summary.h"
+#include "daemon/archive/tables.h"
 #include "daemon/cluster/membership.h"
-#include "daemon/readings/cursor.h"
-#include "daemon/readings/entries.h"
-#include "daemon/readings/packing.h"
-#include "daemon/readings/summary.h"
-#include "daemon/readings/tables.h"
+#include "daemon/ingest/entries.h"
+#include "daemon/watch/cursor.h"
 
 namespace {
 

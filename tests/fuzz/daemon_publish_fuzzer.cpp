@@ -3,11 +3,11 @@
 #include <cstdint>
 #include <cstdlib>
 
-#include "daemon/readings/entries.h"
-#include "daemon/readings/intake.h"
-#include "daemon/readings/packing.h"
-#include "daemon/readings/summary.h"
-#include "daemon/readings/validation.h"
+#include "daemon/archive/packing.h"
+#include "daemon/archive/summary.h"
+#include "daemon/ingest/admission.h"
+#include "daemon/ingest/entries.h"
+#include "daemon/ingest/validation.h"
 
 namespace {
 
@@ -40,15 +40,15 @@ void check_accepted(const Batch::Item& item) {
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   const google::protobuf::LogSilencer silencer;
-  Intake intake;
+  Admission admission;
   try {
-    intake = take_in({reinterpret_cast<const char*>(data), size}, "", 1);
+    admission = admit({reinterpret_cast<const char*>(data), size}, "", 1);
   } catch (const Error&) {
     return 0;
   }
   v1::PublishReadingsResponse response;
-  if (!response.ParseFromString(intake.response.SerializeAsString())) std::abort();
-  for (const Entry& entry : intake.entries) {
+  if (!response.ParseFromString(admission.response.SerializeAsString())) std::abort();
+  for (const Entry& entry : admission.entries) {
     for (const Batch::Item& item : Batch::decode(entry.payload).items) check_accepted(item);
   }
   return 0;

@@ -7,7 +7,7 @@ fuzzers = {
   'scala': [core_dep],
   'spool': [publisher_dep],
   'http_body': [daemon_dep],
-  'times': [proto_dep],
+  'times': [common_dep],
   'wav_header': [cli_dep],
 }
 

@@ -3,10 +3,10 @@
 #include <stdexcept>
 #include <string_view>
 
-#include "proto/times.h"
+#include "common/times.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
-  using namespace suavity::proto;
+  using namespace suavity::common;
   const std::string_view text(reinterpret_cast<const char*>(data), size);
   try {
     const Time time = parse_time(text, Time());

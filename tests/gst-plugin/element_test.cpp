@@ -10,8 +10,8 @@
 #include <random>
 #include <span>
 
+#include "common/times.h"
 #include "gst-plugin/handles.h"
-#include "proto/times.h"
 #include "suavity/synth/synthesiser.h"
 #include "tests/support/support.h"
 
@@ -442,8 +442,8 @@ TEST(Element, TakesTheTimeFromTheSenderIfItsClockIsSet) {
         with_reference("timestamp/x-ptp", kUnix2026, "ignore-sender-clock=true"),
         with_reference("timestamp/x-other", kUnix2026)}) {
     EXPECT_EQ(host.text("clock"), "HOST");
-    EXPECT_GT(proto::parse_time(host.text("time")), before - 2s);
-    EXPECT_LE(proto::parse_time(host.text("time")), std::chrono::system_clock::now());
+    EXPECT_GT(common::parse_time(host.text("time")), before - 2s);
+    EXPECT_LE(common::parse_time(host.text("time")), std::chrono::system_clock::now());
   }
 }
 
@@ -472,7 +472,7 @@ TEST(Element, TheHostsTimeIsWhenTheSoundWasHeardButNeverDriftsFar) {
     gst_harness_set_time(bench.harness(), std::chrono::nanoseconds(1s + lag).count());
     bench.play(machine(1));
     const auto before = std::chrono::system_clock::now();
-    const proto::Time time = proto::parse_time(bench.finish().at(0).text("time"));
+    const common::Time time = common::parse_time(bench.finish().at(0).text("time"));
     EXPECT_GE(time, before - age);
     EXPECT_LE(time, std::chrono::system_clock::now() - age);
   }

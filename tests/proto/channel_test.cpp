@@ -3,7 +3,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include "proto/user_files.h"
+#include "common/user_files.h"
 #include "tests/support/support.h"
 
 namespace suavity::proto {
@@ -57,10 +57,10 @@ TEST(Channel, NamesABadFileWithoutQuotingIt) {
 TEST(UserFiles, AScaleIsANameOrAFile) {
   const test::TempDir folder;
   test::write_file(folder / "five.scl", "Five steps\n5\n9/8\n4/3\n3/2\n16/9\n2/1\n");
-  EXPECT_EQ(load_scale("euler").name(), "euler");
-  EXPECT_EQ(load_scale(folder / "five.scl").steps(), 5);
-  EXPECT_THAT(error_of([] { load_scale("eular"); }), HasSubstr("not manet, euler"));
-  EXPECT_THAT(error_of([&] { load_scale(folder.path()); }), HasSubstr("Is a directory"));
+  EXPECT_EQ(common::load_scale("euler").name(), "euler");
+  EXPECT_EQ(common::load_scale(folder / "five.scl").steps(), 5);
+  EXPECT_THAT(error_of([] { common::load_scale("eular"); }), HasSubstr("not manet, euler"));
+  EXPECT_THAT(error_of([&] { common::load_scale(folder.path()); }), HasSubstr("Is a directory"));
 }
 
 }  // namespace

@@ -5,7 +5,8 @@
 
 #include <cmath>
 
-#include "proto/times.h"
+#include "common/text.h"
+#include "proto/time_messages.h"
 #include "tests/support/support.h"
 
 namespace suavity::proto {
@@ -102,44 +103,45 @@ TEST(Convert, JsonIsReadBack) {
 }
 
 TEST(Convert, StrayBytesBecomeReplacementCharacters) {
-  EXPECT_EQ(valid_utf8("café"), "café");
-  EXPECT_EQ(valid_utf8("caf\xe9.wav\xff"), "caf\uFFFD.wav\uFFFD");
+  EXPECT_EQ(common::valid_utf8("café"), "café");
+  EXPECT_EQ(common::valid_utf8("caf\xe9.wav\xff"), "caf\uFFFD.wav\uFFFD");
 }
 
 TEST(Times, DurationsHaveUnits) {
-  EXPECT_EQ(parse_duration("250ms"), 250ms);
-  EXPECT_EQ(parse_duration("0.1"), 100ms);
-  EXPECT_EQ(parse_duration(" 1h 30min "), 90min);
-  EXPECT_EQ(parse_duration("30 d"), 720h);
+  EXPECT_EQ(common::parse_duration("250ms"), 250ms);
+  EXPECT_EQ(common::parse_duration("0.1"), 100ms);
+  EXPECT_EQ(common::parse_duration(" 1h 30min "), 90min);
+  EXPECT_EQ(common::parse_duration("30 d"), 720h);
   for (const char* text : {"", "s", "-1s", "1h30", "1,5s", "1e3s", "inf", "nan s", "300y", "1x"}) {
-    EXPECT_THROW(parse_duration(text), std::invalid_argument) << text;
+    EXPECT_THROW(common::parse_duration(text), std::invalid_argument) << text;
   }
 }
 
 TEST(Times, TimesAreAbsoluteOrAgo) {
-  const Time now = std::chrono::sys_days(2026y / 12 / 18) + 20h;
-  EXPECT_EQ(parse_time("2026-12-18T20:00:00Z"), now);
-  EXPECT_EQ(parse_time("2026-12-18 21:00:00.25+01:00"), now + 250ms);
-  EXPECT_EQ(parse_time("now", now), now);
-  for (const char* text : {"2h", "2h ago", "-2h"}) EXPECT_EQ(parse_time(text, now), now - 2h);
-  EXPECT_EQ(format_local(parse_time("2026-07-01 08:30")), "2026-07-01 08:30:00");
-  EXPECT_EQ(format_utc(now + 250ms), "2026-12-18T20:00:00.25Z");
+  const common::Time now = std::chrono::sys_days(2026y / 12 / 18) + 20h;
+  EXPECT_EQ(common::parse_time("2026-12-18T20:00:00Z"), now);
+  EXPECT_EQ(common::parse_time("2026-12-18 21:00:00.25+01:00"), now + 250ms);
+  EXPECT_EQ(common::parse_time("now", now), now);
+  for (const char* text : {"2h", "2h ago", "-2h"})
+    EXPECT_EQ(common::parse_time(text, now), now - 2h);
+  EXPECT_EQ(common::format_local(common::parse_time("2026-07-01 08:30")), "2026-07-01 08:30:00");
+  EXPECT_EQ(common::format_utc(now + 250ms), "2026-12-18T20:00:00.25Z");
   for (const char* text :
        {"", "2026", "01/02/2026", "18-12-26", "2026-02-30", "9999-01-01", "infinite-past"}) {
-    EXPECT_THROW(parse_time(text), std::invalid_argument) << text;
+    EXPECT_THROW(common::parse_time(text), std::invalid_argument) << text;
   }
 }
 
 TEST(Times, MessagesKeepTimesBefore1970AndStopAtTheEnds) {
-  const google::protobuf::Timestamp before = to_message(Time(-1ns));
+  const google::protobuf::Timestamp before = to_message(common::Time(-1ns));
   EXPECT_EQ(before.seconds(), -1);
   EXPECT_EQ(before.nanos(), 999'999'999);
-  EXPECT_EQ(from_message(before), Time(-1ns));
+  EXPECT_EQ(from_message(before), common::Time(-1ns));
   EXPECT_EQ(from_message(to_message(-1500ms)), -1500ms);
 
   google::protobuf::Timestamp far;
   far.set_seconds(INT64_MAX);
-  EXPECT_EQ(from_message(far), Time::max());
+  EXPECT_EQ(from_message(far), common::Time::max());
 }
 
 }  // namespace

@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <utility>
 
-#include "suavity/analysis/listener.h"
+#include "suavity/analysis/stages.h"
 #include "suavity/signal/decode.h"
 #include "suavity/signal/intake.h"
 #include "suavity/support/require.h"
@@ -35,7 +35,7 @@ class Analyser::Stream {
         bandwidth_hz_(bandwidth_hz_at(sample_rate_hz)),
         on_reading_(std::move(on_reading)),
         intake_(sample_rate_hz),
-        listener_(settings, bandwidth_hz_),
+        stages_(settings, bandwidth_hz_),
         interval_end_(scaled(interval_ns_, rate_hz_, kNanosecondsASecond)) {}
 
   void push(const std::byte* frames, std::size_t count, const FrameLayout& layout) {
@@ -57,7 +57,7 @@ class Analyser::Stream {
 
     end_block();
     intake_.restart();
-    listener_.restart();
+    stages_.restart();
     for (count -= bridged; count > 0;) {
       const std::uint64_t part = std::min(count, left_in_interval());
       interval_.lost += part;
@@ -69,7 +69,7 @@ class Analyser::Stream {
   void finish() {
     if (std::exchange(finished_, true)) return;
     end_block();
-    listener_.finish(intake_.drain());
+    stages_.finish(intake_.drain());
     if (position_ > interval_start_) end_interval();
   }
 
@@ -77,7 +77,7 @@ class Analyser::Stream {
     Tally tally = earlier_;
     tally += interval_;
     Reading reading = measure(tally, 0);
-    if (tally.received > 0) listener_.describe_whole(reading);
+    if (tally.received > 0) stages_.describe_whole(reading);
     return reading;
   }
 
@@ -107,12 +107,12 @@ class Analyser::Stream {
   void end_block() {
     const Intake::Block block = intake_.take();
     interval_ += block.tally;
-    listener_.hear(block);
+    stages_.hear(block);
   }
 
   void end_interval() {
     Reading reading = measure(interval_, interval_start_);
-    if (interval_.received > 0 && on_reading_) listener_.describe_interval(reading);
+    if (interval_.received > 0 && on_reading_) stages_.describe_interval(reading);
     earlier_ += std::exchange(interval_, {});
     interval_start_ = position_;
     interval_end_ = scaled((++intervals_ + 1) * interval_ns_, rate_hz_, kNanosecondsASecond);
@@ -143,7 +143,7 @@ class Analyser::Stream {
   double bandwidth_hz_;
   ReadingHandler on_reading_;
   Intake intake_;
-  Listener listener_;
+  Stages stages_;
 
   /// In the source's samples.
   std::uint64_t position_ = 0;

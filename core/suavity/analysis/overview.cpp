@@ -33,7 +33,7 @@ void Overview::cover(const CycleSpan& span) {
   covered_until_ = std::max(covered_until_, end);
 }
 
-void Overview::add(const CycleSpan& span, const Transcription& transcription,
+void Overview::add(const CycleSpan& span, const PickedCycle& transcription,
                    const CycleRecord& record) {
   Run& run = runs_[current_];
   // A new lock reaches back over cycles that an earlier one may have counted.

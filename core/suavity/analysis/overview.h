@@ -3,7 +3,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "suavity/analysis/transcriber.h"
+#include "suavity/analysis/cycle_picker.h"
 #include "suavity/analysis/window.h"
 
 namespace suavity {
@@ -16,7 +16,7 @@ class Overview {
     CycleSums sums;
     Vote centre{1e18};
     /// The cycle that scored closest to the mean.
-    Transcription typical;
+    PickedCycle typical;
     CycleRecord typical_record;
     double latest_length = 0;
     double duration = 0;
@@ -31,7 +31,7 @@ class Overview {
   void rewind_lock() { runs_[current_] = before_lock_; }
   /// Notes a cycle that was found, whether or not it can be scored.
   void cover(const CycleSpan& span);
-  void add(const CycleSpan& span, const Transcription& transcription, const CycleRecord& record);
+  void add(const CycleSpan& span, const PickedCycle& transcription, const CycleRecord& record);
 
   /// The samples within half a period of a cycle: each end of a lock has a part of one.
   double covered() const { return covered_; }

@@ -4,7 +4,7 @@
 #include <chrono>
 #include <cmath>
 
-#include "suavity/analysis/transcriber.h"
+#include "suavity/analysis/cycle_picker.h"
 #include "suavity/signal/intake.h"
 #include "suavity/signal/recent_sound.h"
 #include "suavity/signal/samples.h"
@@ -34,11 +34,10 @@ Cycle transcribe(std::span<const float> samples, int sample_rate_hz, const Setti
   }
 
   const CycleSpan span{start, period};
-  Transcriber transcriber(settings, sound);
-  transcriber.start({&span, 1});
+  CyclePicker picker(settings, sound);
+  picker.start({&span, 1});
   const bool fixed = settings.tonal_centre.rule == TonalCentre::Rule::kFixed;
-  return transcriber
-      .transcribe(span, fixed ? std::optional(settings.tonal_centre.fixed_hz) : std::nullopt)
+  return picker.pick(span, fixed ? std::optional(settings.tonal_centre.fixed_hz) : std::nullopt)
       .cycle;
 }
 

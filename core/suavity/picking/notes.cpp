@@ -164,7 +164,7 @@ void NotePicker::pick() {
   until_pick_ = std::clamp(count_ / 2, 1, 16);
 }
 
-void NotePicker::listen(const ChordSpectrum& spectrum) {
+void NotePicker::find_in(const ChordSpectrum& spectrum) {
   if (until_pick_ <= 0) pick();
   const std::vector<std::uint16_t>& starts = cell_starts();
   const std::span<const float> power = spectrum.power;

@@ -31,7 +31,7 @@ class NotePicker {
   /// Adds a spectrum to the mean. One of another size starts it anew.
   void learn(const ChordSpectrum& spectrum);
   /// Finds the recurring notes in one spectrum.
-  void listen(const ChordSpectrum& spectrum);
+  void find_in(const ChordSpectrum& spectrum);
   /// Those of them whose share is above `bar`, if any.
   Frequencies notes(double bar) const;
 

@@ -23,11 +23,20 @@ inline std::string_view trimmed(std::string_view text) {
   return text.substr(first, text.find_last_not_of(kSpace) - first + 1);
 }
 
+/// Takes a number of the value's type off the front of `text`, whatever the locale. False if there
+/// is none.
+template <typename Number>
+bool take_number(std::string_view& text, Number& value) {
+  const auto result = std::from_chars(text.begin(), text.end(), value);
+  if (result.ec != std::errc{}) return false;
+  text.remove_prefix(result.ptr - text.begin());
+  return true;
+}
+
 /// Whether all of `text` is a number of the value's type.
 template <typename Number>
 bool parse_number(std::string_view text, Number& value) {
-  const auto result = std::from_chars(text.begin(), text.end(), value);
-  return result.ec == std::errc{} && result.ptr == text.end();
+  return take_number(text, value) && text.empty();
 }
 
 }  // namespace suavity

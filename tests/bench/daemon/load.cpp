@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <future>
 
-#include "daemon/readings/packing.h"
+#include "daemon/archive/packing.h"
 #include "daemon/store/sqlite.h"
 #include "daemon/support/clock.h"
 #include "daemon/support/text.h"

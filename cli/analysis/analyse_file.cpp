@@ -1,0 +1,100 @@
+#include "cli/analysis/analyse_file.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <optional>
+#include <stdexcept>
+
+namespace suavity::cli {
+namespace {
+
+/// An input without a microphone still has its amplifier's noise, so it is seldom quite SILENT.
+constexpr double kFaintDbfs = -60;
+constexpr double kClearlyLouderDb = 20;
+constexpr double kNotableShare = 0.001;
+
+void push(Analyser& analyser, const AudioBlock& block, int channel) {
+  FrameLayout layout = block.layout;
+  layout.channel = channel;
+  analyser.push(block.frames, layout);
+}
+
+double level_dbfs(const Reading& reading) { return reading.level_dbfs.value_or(kLevelFloorDbfs); }
+
+/// Reads the file again, to find the channel that has the microphone.
+std::optional<std::string> louder_channel(const std::string& path, int channel,
+                                          const Reading& own) {
+  std::vector<Analyser> analysers;
+  decode_file(path, [&analysers](const AudioBlock& block) {
+    for (int i = 0; i < block.layout.channels; ++i) {
+      if (i == std::ssize(analysers)) analysers.emplace_back(Settings(), block.sample_rate_hz);
+      push(analysers[i], block, i);
+    }
+  });
+  std::vector<double> levels;
+  for (Analyser& analyser : analysers) {
+    analyser.finish();
+    levels.push_back(level_dbfs(analyser.summary()));
+  }
+  const auto loudest = std::ranges::max_element(levels);
+  const bool silent = own.state == State::kSilent;
+  if (*loudest < (silent ? kSilenceDbfs : level_dbfs(own) + kClearlyLouderDb)) return std::nullopt;
+  return fmt::format(
+      "channel {0} is {1}, but channel {2} has sound at {3:.1f} dBFS; try --channel {2}", channel,
+      silent ? "silent" : "nearly silent", loudest - levels.begin(), *loudest);
+}
+
+FileAnalysis analyse(const std::string& path, const AnalysisOptions& options,
+                     const Analyser::ReadingHandler& on_reading,
+                     const ProgressHandler& on_progress) {
+  std::optional<Analyser> analyser;
+  int channels = 0;
+  const auto on_block = [&](const AudioBlock& block) {
+    channels = block.layout.channels;
+    if (options.channel >= channels) {
+      throw std::runtime_error(fmt::format("there is no channel {}: it has {}, counted from 0",
+                                           options.channel, channels));
+    }
+    if (!analyser) analyser.emplace(options.settings, block.sample_rate_hz, on_reading);
+    push(*analyser, block, options.channel);
+  };
+  std::vector<std::string> warnings = decode_file(path, on_block, on_progress);
+  analyser->finish();
+  const Reading summary = analyser->summary();
+
+  if (summary.state == State::kAcquiring) {
+    warnings.push_back(fmt::format("too short: {:.3g} s is not enough sound to find a cycle",
+                                   std::chrono::duration<double>(summary.duration).count()));
+  }
+  if (summary.clipped_share >= kNotableShare) {
+    warnings.push_back(
+        fmt::format("{:.1f} % of the samples are clipped, which adds notes; record with less gain",
+                    100 * summary.clipped_share));
+  }
+  if (summary.received_share <= 1 - kNotableShare) {
+    warnings.push_back(fmt::format("{:.1f} % of the samples are not finite numbers",
+                                   100 * (1 - summary.received_share)));
+  }
+  const bool faint = !summary.window && level_dbfs(summary) < kFaintDbfs;
+  if (faint && channels > 1 && std::filesystem::is_regular_file(path)) {
+    if (auto hint = louder_channel(path, options.channel, summary)) warnings.push_back(*hint);
+  }
+  for (std::string& warning : warnings) warning.insert(0, path + ": ");
+  return {summary, warnings};
+}
+
+}  // namespace
+
+FileAnalysis analyse_file(const std::string& path, const AnalysisOptions& options,
+                          const Analyser::ReadingHandler& on_reading,
+                          const ProgressHandler& on_progress) {
+  try {
+    return analyse(path, options, on_reading, on_progress);
+  } catch (const std::exception& error) {
+    throw std::runtime_error(fmt::format("{}: {}", path, error.what()));
+  }
+}
+
+}  // namespace suavity::cli

@@ -1,0 +1,139 @@
+#include "cli/print/reading_printer.h"
+
+#include <fmt/core.h>
+
+#include <utility>
+
+#include "common/times.h"
+#include "proto/baseline.h"
+#include "proto/convert.h"
+#include "proto/time_messages.h"
+
+namespace suavity::cli {
+namespace {
+
+using Align = Table::Align;
+
+std::vector<Table::Column> with_reading_columns(std::vector<Table::Column> columns,
+                                                ReadingPrinter::Drift drift) {
+  columns.insert(columns.end(), {{"STATE", Align::kLeft, 9},
+                                 {"PERIOD", Align::kRight, 9},
+                                 {"RPM", Align::kRight, 6},
+                                 {"RHYTHMIC", Align::kRight},
+                                 {"TONAL", Align::kRight},
+                                 {"HARMONIC", Align::kRight},
+                                 {"OVERALL", Align::kRight},
+                                 {"SPREAD", Align::kRight},
+                                 {"DBFS", Align::kRight, 6}});
+  if (drift == ReadingPrinter::Drift::kShown) columns.push_back({"DRIFT", Align::kRight});
+  return columns;
+}
+
+std::string fixed(bool known, double value, int decimals) {
+  return known ? fmt::format("{:.{}f}", value, decimals) : "";
+}
+
+template <typename Number>
+std::string exact(bool known, Number value) {
+  return known ? fmt::format("{}", value) : "";
+}
+
+std::string seconds(const google::protobuf::Duration& duration) {
+  return exact(true, std::chrono::duration<double>(proto::from_message(duration)).count());
+}
+
+/// Each column's heading beside its value, so that the two cannot fall out of step.
+std::vector<std::pair<const char*, std::string>> csv_fields(const v1::Reading& reading) {
+  const v1::Suavity& scores = reading.suavity();
+  const v1::Cycle& cycle = reading.cycle();
+  const v1::Method& method = reading.method();
+  const bool running = reading.has_suavity();
+  return {
+      {"source_id", csv_text(reading.source_id())},
+      {"time", reading.has_time() ? common::format_utc(proto::from_message(reading.time())) : ""},
+      {"state", v1::Reading::State_Name(reading.state())},
+      {"rhythmic", exact(running, scores.rhythmic())},
+      {"tonal", exact(running, scores.tonal())},
+      {"harmonic", exact(running, scores.harmonic())},
+      {"overall", exact(running, scores.overall())},
+      {"overall_spread", exact(reading.has_spread(), reading.spread().overall())},
+      {"period_seconds", exact(cycle.has_period_seconds(), cycle.period_seconds())},
+      {"period_stddev_seconds",
+       exact(cycle.has_period_stddev_seconds(), cycle.period_stddev_seconds())},
+      {"count", exact(cycle.has_count(), cycle.count())},
+      {"confidence", exact(cycle.has_confidence(), cycle.confidence())},
+      {"tonal_centre_hz", exact(reading.has_tonal_centre_hz(), reading.tonal_centre_hz())},
+      {"level_dbfs", exact(reading.has_level_dbfs(), reading.level_dbfs())},
+      {"level_db_spl", exact(reading.has_level_db_spl(), reading.level_db_spl())},
+      {"clipped_share", exact(reading.has_clipped_share(), reading.clipped_share())},
+      {"received_share", exact(reading.has_received_share(), reading.received_share())},
+      {"bandwidth_hz", exact(reading.has_bandwidth_hz(), reading.bandwidth_hz())},
+      {"drift", exact(reading.has_drift(), reading.drift())},
+      {"clock", reading.has_time() ? v1::Reading::Clock_Name(reading.clock()) : ""},
+      {"stream_time_seconds", seconds(reading.stream_time())},
+      {"duration_seconds", seconds(reading.duration())},
+      {"method_version", exact(reading.has_method(), method.version())},
+      {"scale", csv_text(method.scale())},
+      {"tonal_centre", csv_text(method.tonal_centre())},
+      {"picking", csv_text(method.picking())},
+      {"no_signal_reason", csv_text(reading.no_signal_reason())},
+  };
+}
+
+template <typename Part>
+std::string csv_line(const v1::Reading& reading, Part part) {
+  std::string line;
+  for (const auto& field : csv_fields(reading)) line.append(part(field)).push_back(',');
+  line.back() = '\n';
+  return line;
+}
+
+Table::Row table_row(Table::Row row, const v1::Reading& reading) {
+  const double period = reading.cycle().period_seconds();
+  const bool cyclic = period > 0;
+  const bool scored = reading.has_suavity();
+  const v1::Suavity& scores = reading.suavity();
+  row.insert(row.end(),
+             {v1::Reading::State_Name(reading.state()), cyclic ? format_period(period) : "",
+              cyclic ? fixed(true, 60 / period, period < 0.01 ? 0 : 1) : "",
+              fixed(scored, scores.rhythmic(), 3), fixed(scored, scores.tonal(), 3),
+              fixed(scored, scores.harmonic(), 3), fixed(scored, scores.overall(), 3),
+              fixed(reading.has_spread(), reading.spread().overall(), 3),
+              fixed(reading.has_level_dbfs(), reading.level_dbfs(), 1),
+              fixed(reading.has_drift(), reading.drift(), 1)});
+  return row;
+}
+
+}  // namespace
+
+void add_format_options(Command command, ReadingFormat& format) {
+  const Option json = command.flag("--json", format.json, "Print readings as JSON, one a line");
+  command.flag("--csv", format.csv, "Print readings as CSV").excludes(json);
+}
+
+ReadingPrinter::ReadingPrinter(ReadingFormat format, std::vector<Table::Column> first_columns,
+                               Drift drift)
+    : format_(format), table_(with_reading_columns(std::move(first_columns), drift)) {
+  if (format_.csv) lines_ = csv_line({}, [](const auto& field) { return field.first; });
+}
+
+void ReadingPrinter::add(Table::Row first_cells, const v1::Reading& reading) {
+  if (format_.json) {
+    lines_.append(proto::to_json(reading)).push_back('\n');
+  } else if (format_.csv) {
+    lines_ += csv_line(reading, [](const auto& field) { return field.second; });
+  } else {
+    const bool changed = reading.drift() > kDriftThreshold;
+    table_.add(table_row(std::move(first_cells), reading),
+               changed ? proto::describe(reading.drift_changes()) : reading.no_signal_reason());
+  }
+}
+
+void ReadingPrinter::print() {
+  table_.print();
+  if (lines_.empty()) return;
+  lines_.pop_back();
+  print_line(std::exchange(lines_, {}));
+}
+
+}  // namespace suavity::cli

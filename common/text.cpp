@@ -1,0 +1,50 @@
+#include "common/text.h"
+
+#include <fmt/core.h>
+#include <glib.h>
+
+#include <algorithm>
+
+namespace suavity::common {
+
+std::string_view without_bom(std::string_view text) {
+  constexpr std::string_view kBom = "\xEF\xBB\xBF";
+  return text.starts_with(kBom) ? text.substr(kBom.size()) : text;
+}
+
+std::vector<std::string_view> split_list(std::string_view list) {
+  std::vector<std::string_view> parts;
+  for (std::size_t start = 0; start <= list.size();) {
+    const std::size_t end = std::min(list.find(',', start), list.size());
+    parts.push_back(trimmed(list.substr(start, end - start)));
+    start = end + 1;
+  }
+  return parts;
+}
+
+std::string quote(std::string_view text) {
+  constexpr std::size_t kMaxBytes = 130;
+  std::string quoted = "'";
+  for (const unsigned char c : text.substr(0, kMaxBytes)) {
+    quoted +=
+        c >= ' ' && c <= '~' ? std::string(1, static_cast<char>(c)) : fmt::format("\\x{:02x}", c);
+  }
+  return quoted + (text.size() > kMaxBytes ? "...'" : "'");
+}
+
+std::string valid_utf8(std::string_view bytes) {
+  std::string text;
+  while (!bytes.empty()) {
+    const char* end = nullptr;
+    g_utf8_validate_len(bytes.data(), bytes.size(), &end);
+    const std::size_t valid = end - bytes.data();
+    text += bytes.substr(0, valid);
+    if (valid == bytes.size()) break;
+    // GLib stops at U+0000 too, which is valid.
+    text += bytes[valid] == '\0' ? bytes.substr(valid, 1) : "\uFFFD";
+    bytes.remove_prefix(valid + 1);
+  }
+  return text;
+}
+
+}  // namespace suavity::common

@@ -1,0 +1,191 @@
+#include "daemon/ingest/recorder.h"
+
+#include <algorithm>
+#include <map>
+
+#include "daemon/archive/housekeeper.h"
+#include "daemon/archive/packing.h"
+#include "daemon/archive/runs.h"
+#include "daemon/ingest/entries.h"
+#include "suavity/v1/source.pb.h"
+
+namespace suavity::daemon {
+namespace {
+
+class Recorder final : public Module {
+ public:
+  Recorder(Context& context, Feed& feed, ReadingCounts& counts)
+      : context_(context), feed_(feed), counts_(counts), housekeeper_(context.config.store, feed) {
+    housekeeper_.recover(context.store.writable(),
+                         last_position_of(context.writer.progress().sequence));
+    context.writer.add_kind(kBatchKind, std::bind_front(&Recorder::apply_batch, this));
+    context.writer.add_kind(kUpdateSourceKind, std::bind_front(&Recorder::update_source, this));
+    context.writer.add_kind(kDeleteSourceKind, std::bind_front(&Recorder::delete_source, this));
+  }
+
+  void load(Database& db) override {
+    source_keys_.clear();
+    for (Rows rows = db.query("SELECT source_id, key FROM sources"); rows.next();) {
+      source_keys_.emplace(rows.bytes(0), rows.integer(1));
+    }
+    method_keys_.clear();
+    fresh_.clear();
+  }
+
+  Tidied tidy(Transaction& transaction, bool closing) override {
+    // It must outpace the readings that come, however many share a commit.
+    const std::int64_t budget = std::max<std::int64_t>(4096, 2 * std::exchange(last_count_, 0));
+    return housekeeper_.tidy(transaction, closing, budget);
+  }
+
+ private:
+  std::string apply_batch(Transaction& transaction, const std::string& payload) {
+    const Batch batch = Batch::decode(payload);
+    if (batch.items.empty()) throw FormatError("a batch in the log is empty");
+    RunRanges seen(transaction, batch.run_id, batch.items.front().sequence,
+                   batch.items.back().sequence);
+    BatchResult result;
+    for (const Batch::Item& item : batch.items) {
+      ++transaction.position;
+      if (seen.contains(item.sequence)) {
+        ++result.duplicate_count;
+      } else if (store(transaction, item, batch.max_sources)) {
+        seen.insert(item.sequence);
+      } else {
+        result.over_limit.push_back(item.sequence);
+      }
+    }
+    seen.save();
+    // The commit's last batch hands over the readings of all, so that watchers wake once.
+    transaction.after_commit.emplace_back([this, number = ++batch_number_] {
+      if (number != batch_number_) return;
+      feed_.add(fresh_);
+      last_count_ = std::ssize(fresh_);
+      counts_.stored += last_count_;
+      fresh_.clear();
+    });
+    return result.encode();
+  }
+
+  /// False if its source is one too many.
+  bool store(Transaction& transaction, const Batch::Item& item, std::int64_t max_sources) {
+    if (!reading_.ParseFromArray(item.body.data(), static_cast<int>(item.body.size()))) {
+      throw FormatError("a reading in the log is not a reading");
+    }
+    auto source = source_keys_.find(reading_.source_id());
+    if (source == source_keys_.end()) {
+      if (std::ssize(source_keys_) >= max_sources) return false;
+      source = source_keys_.emplace(reading_.source_id(), add_source(transaction)).first;
+    }
+    for (Module* module : context_.writer.modules()) module->on_reading(transaction, reading_);
+
+    const std::int64_t time_ns = to_ns(reading_.time());
+    auto live = std::make_shared<LiveReading>(LiveReading{{time_ns, transaction.position},
+                                                          source->second,
+                                                          transaction.time_ns,
+                                                          reading_.SerializeAsString(),
+                                                          std::string(item.detail)});
+    transaction.db.execute(
+        "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?, ?)", transaction.position, live->source_key,
+        time_ns, method_key(transaction.db), Blob{pack_reading(live->body)},
+        floor_divide(transaction.time_ns, kMillisecondNs) - floor_divide(time_ns, kMillisecondNs),
+        transaction.age_seconds);
+    fresh_.push_back(std::move(live));
+    return true;
+  }
+
+  std::int64_t add_source(Transaction& transaction) {
+    v1::Source source;
+    source.set_source_id(reading_.source_id());
+    set_ns(source.mutable_create_time(), transaction.time_ns);
+    const std::string profile = source.SerializeAsString();
+    transaction.db.execute("INSERT INTO sources (source_id, profile) VALUES (?, ?)",
+                           source.source_id(), Blob{profile});
+    const std::int64_t key = transaction.db.last_row_id();
+    announce(transaction, key, source.source_id(), profile);
+    return key;
+  }
+
+  void announce(Transaction& transaction, std::int64_t key, const std::string& source_id,
+                const std::string& profile) {
+    transaction.after_commit.emplace_back(
+        [this, view = SourceView{key, source_id, std::make_shared<std::string>(profile), nullptr}] {
+          feed_.put_source(view);
+        });
+  }
+
+  std::int64_t method_key(Database& db) {
+    constexpr std::size_t kMaxRemembered = 10'000;
+    if (!reading_.has_method()) return 0;
+    reading_.method().SerializeToString(&method_);
+    if (const auto known = method_keys_.find(method_); known != method_keys_.end()) {
+      return known->second;
+    }
+    db.execute("INSERT OR IGNORE INTO methods (method) VALUES (?)", Blob{method_});
+    if (method_keys_.size() >= kMaxRemembered) method_keys_.clear();
+    return method_keys_[method_] =
+               *db.integer("SELECT key FROM methods WHERE method = ?", Blob{method_});
+  }
+
+  std::int64_t key_of(const std::string& source_id) const {
+    const auto found = source_keys_.find(source_id);
+    if (found == source_keys_.end()) throw source_not_found(source_id);
+    return found->second;
+  }
+
+  std::string update_source(Transaction& transaction, const std::string& payload) {
+    const auto request = parse_request<v1::UpdateSourceRequest>(payload);
+    const std::int64_t key = key_of(request.source().source_id());
+    v1::Source source;
+    if (Rows row = transaction.db.query("SELECT profile FROM sources WHERE key = ?", key);
+        !row.next() || !source.ParseFromString(std::string(row.bytes(0)))) {
+      throw StoreError("a source's profile is missing", true);
+    }
+    for (const std::string& path : request.update_mask().paths()) {
+      if (path == "display_name") source.set_display_name(request.source().display_name());
+      if (path == "labels") *source.mutable_labels() = request.source().labels();
+    }
+    const std::string profile = source.SerializeAsString();
+    transaction.db.execute("UPDATE sources SET profile = ? WHERE key = ?", Blob{profile}, key);
+    announce(transaction, key, source.source_id(), profile);
+    return {};
+  }
+
+  std::string delete_source(Transaction& transaction, const std::string& source_id) {
+    Database& db = transaction.db;
+    const std::int64_t key = key_of(source_id);
+    // The housekeeper finds the others by their spans.
+    db.execute("DELETE FROM readings WHERE position > ? AND source = ?",
+               read_marks(db).settled_position, key);
+    db.execute("DELETE FROM sources WHERE key = ?", key);
+    db.execute("INSERT INTO deleted_sources VALUES (?)", key);
+    source_keys_.erase(source_id);
+    for (Module* module : context_.writer.modules()) {
+      module->on_source_deleted(transaction, source_id);
+    }
+    transaction.after_commit.emplace_back([this, key] { feed_.remove_source(key); });
+    return {};
+  }
+
+  Context& context_;
+  Feed& feed_;
+  ReadingCounts& counts_;
+  Housekeeper housekeeper_;
+  std::unordered_map<std::string, std::int64_t> source_keys_;
+  std::unordered_map<std::string, std::int64_t> method_keys_;
+  /// The readings of the open transaction.
+  Feed::Readings fresh_;
+  std::int64_t batch_number_ = 0;
+  std::int64_t last_count_ = 0;
+  // Kept only to save allocations.
+  v1::Reading reading_;
+  std::string method_;
+};
+
+}  // namespace
+
+std::unique_ptr<Module> make_recorder(Context& context, Feed& feed, ReadingCounts& counts) {
+  return std::make_unique<Recorder>(context, feed, counts);
+}
+
+}  // namespace suavity::daemon
