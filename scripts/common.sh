@@ -15,7 +15,12 @@ usage() {
   sed -n '2,/^[^#]/s/^# \?//p' "scripts/${0##*/}"
 }
 
-# Installs those of the named Debian packages that are missing.
+# Prints the links by which services start at boot or at login.
+service_links() {
+  find /etc/systemd/{system,user}/*.wants /etc/rc2.d -type l -not -name 'K[0-9]*' 2>/dev/null || true
+}
+
+# Installs those of the named Debian packages that are missing, and leaves their services off.
 install_debs() {
   local package missing=() as_root=()
   command -v dpkg-query >/dev/null || {
@@ -33,11 +38,22 @@ install_debs() {
     as_root=(sudo)
   fi
   say "installing ${missing[*]}"
-  local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive
+  # Debian starts and enables each service that it installs, and the tests run servers of their own.
+  # The two settings keep systemd and System V from starting any.
+  local before link status=0
+  before=$(service_links)
+  local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive SYSTEMD_OFFLINE=1 RUNLEVEL=1
     apt-get --quiet=2 -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0)
   # One unreachable repository fails the update, though the others may have all that is needed.
   "${apt[@]}" update >&2 || say "the package lists could not all be updated"
-  "${apt[@]}" install --yes --no-install-recommends "${missing[@]}" >&2
+  "${apt[@]}" install --yes --no-install-recommends "${missing[@]}" >&2 || status=$?
+  for link in $(service_links | grep -vxF "$before"); do
+    case $link in
+      /etc/rc*) "${as_root[@]}" /usr/sbin/update-rc.d "${link##*/S[0-9][0-9]}" disable >&2 ;;
+      *) "${as_root[@]}" rm -f "$link" ;;
+    esac
+  done
+  return $status
 }
 
 # Installs the named sections of packages.txt.
