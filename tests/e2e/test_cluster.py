@@ -241,17 +241,17 @@ def test_alerts_are_shared_and_notified_by_one_living_daemon(spawn, start_daemon
         alerting.call(second, "AlertService/DeleteAlertRule", rule_id="offline")
         alerting.set_rule(second, "quiet", in_state={"states": ["SILENT"]})
         alerting.learn(first, "c2")
-        alerting.publish(second, [monitoring.reading("c2"),
-                                    alerting.reading("c1", state="SILENT")])
+        alerting.publish(second, [alerting.reading("c2"),
+                                  alerting.reading("c1", state="SILENT")])
         [alert] = wait_until(lambda: alerts_of(second), "the alert")
         alerting.call(second, "AlertService/AcknowledgeAlert", alert_id=alert["alert_id"])
         wait_until(lambda: len(notified()) >= 2, "the webhooks")
         assert notified() == [("c1", "RAISED"), ("c1", "ACKNOWLEDGED")]
         assert alerts_of(first) == alerts_of(second)
-        assert alerting.latest(first, "c2")["drift"] == monitoring.latest(second, "c2")["drift"]
+        assert alerting.latest(first, "c2")["drift"] == alerting.latest(second, "c2")["drift"]
 
         first.kill()
-        alerting.publish(second, [monitoring.reading("c1")])
+        alerting.publish(second, [alerting.reading("c1")])
         wait_until(lambda: ("c1", "RESOLVED") in notified(), "the other daemon to notify")
         # Only the event that was under way at the kill may come again, and then with its id.
         assert notified().count(("c1", "RAISED")) == 1

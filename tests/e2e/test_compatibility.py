@@ -137,10 +137,10 @@ def record(release, start_configured, scratch):
             "--label", "line=3", *server)
     cursor = connect(daemon).catch_up()[1]
     play(40, "2026-01-01T00:59:30Z")
-    alerting.publish(daemon, [monitoring.reading("hall-2/fan", state="SILENT")])
+    alerting.publish(daemon, [alerting.reading("hall-2/fan", state="SILENT")])
     [alert] = wait_until(lambda: alerting.alerts(daemon), "the alert")
     alerting.call(daemon, "AlertService/AcknowledgeAlert", alert_id=alert["alert_id"],
-                    comment="stopped for repair")
+                  comment="stopped for repair")
     lines = interface.describe(daemon, scratch)
     (release / "interface.txt").write_text("".join(f"{line}\n" for line in lines))
 
