@@ -72,6 +72,7 @@ install_headers(
   'suavity/analysis/settings.h',
   'suavity/analysis/transcribe.h',
   'suavity/baseline/baseline.h',
+  'suavity/cycle/basis.h',
   'suavity/scale/easiness.h',
   'suavity/scale/scala.h',
   'suavity/scale/scale.h',

@@ -57,6 +57,9 @@ void install_analysis(GObjectClass* target) {
                 "rpm", "Nameplate speed",
                 "Cycles a minute: search 10 % either side of it (0 = search the whole range)", 0,
                 G_MAXDOUBLE, initial.rpm, kAnyTime));
+  add(kPulsesPerTurn, g_param_spec_double("pulses-per-turn", "Pulses per turn",
+                                          "Lobes, blades or firings in one turn (0 = unknown)", 0,
+                                          G_MAXDOUBLE, initial.pulses_per_turn, kAnyTime));
   add(kChannel, g_param_spec_uint("channel", "Channel", "The channel to analyse, counted from 0", 0,
                                   kMaxChannels - 1, 0, kAnyTime));
   add(kScale,
@@ -151,6 +154,7 @@ StreamConfig stream_config(const PropertyStore& properties) {
   settings.min_period = duration(kMinPeriod);
   settings.max_period = duration(kMaxPeriod);
   settings.rpm = properties.number(kRpm);
+  settings.pulses_per_turn = properties.number(kPulsesPerTurn);
   settings.scale = common::load_scale(properties.text(kScale));
   settings.tonal_centre = parse_tonal_centre(properties.text(kTonalCentre));
   settings.picking = static_cast<Picking>(properties.choice(kPicking));

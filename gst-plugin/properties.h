@@ -20,6 +20,7 @@ enum Property : guint {
   kMinPeriod,
   kMaxPeriod,
   kRpm,
+  kPulsesPerTurn,
   kChannel,
   kScale,
   kTonalCentre,

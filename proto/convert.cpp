@@ -42,6 +42,20 @@ void fill(const Suavity& suavity, v1::Suavity& message) {
   message.set_overall(share(suavity.overall));
 }
 
+v1::Cycle::Basis basis_message(Basis basis) {
+  switch (basis) {
+    case Basis::kKnocks:
+      return v1::Cycle::KNOCKS;
+    case Basis::kTone:
+      return v1::Cycle::TONE;
+    case Basis::kShaft:
+      return v1::Cycle::SHAFT;
+    case Basis::kMainsHum:
+      return v1::Cycle::MAINS_HUM;
+  }
+  return v1::Cycle::BASIS_UNSPECIFIED;
+}
+
 void fill(const Window& window, v1::Reading& message) {
   fill(window.suavity, *message.mutable_suavity());
   fill(window.spread, *message.mutable_spread());
@@ -53,6 +67,9 @@ void fill(const Window& window, v1::Reading& message) {
   cycle.set_period_stddev_seconds(rounded(window.period_stddev_seconds, decimals));
   cycle.set_count(static_cast<uint32_t>(std::min<std::int64_t>(window.count, UINT32_MAX)));
   cycle.set_confidence(share(window.confidence));
+  cycle.set_basis(basis_message(window.basis));
+  if (window.fundamental_hz) cycle.set_fundamental_hz(hertz(*window.fundamental_hz));
+  if (window.rpm) cycle.set_rpm(rounded(*window.rpm, 2));
 }
 
 void fill(const Transition& transition, int steps, v1::Transition& message) {
@@ -131,6 +148,7 @@ v1::Method to_message(const Settings& settings) {
   *message.mutable_min_period() = to_message(settings.min_period);
   *message.mutable_max_period() = to_message(settings.max_period);
   if (settings.rpm > 0) message.set_rpm(settings.rpm);
+  if (settings.pulses_per_turn > 0) message.set_pulses_per_turn(settings.pulses_per_turn);
   return message;
 }
 

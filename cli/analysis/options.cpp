@@ -21,6 +21,9 @@ void add_analysis_options(Command command, AnalysisOptions& options) {
   };
   add("--rpm", "NUMBER", "", "Nameplate cycles a minute: search 10 % either side of it",
       [&settings](const std::string& text) { settings.rpm = parse_decimal(text); });
+  add("--pulses-per-turn", "NUMBER", "",
+      "Lobes, blades or firings in one turn: gives the speed in rpm",
+      [&settings](const std::string& text) { settings.pulses_per_turn = parse_decimal(text); });
   add("--min-period", "DURATION", "10ms", "The shortest cycle to look for",
       duration_into(settings.min_period));
   add("--max-period", "DURATION", "2s", "The longest cycle to look for",

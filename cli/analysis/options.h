@@ -15,8 +15,8 @@ struct AnalysisOptions {
   int channel = 0;
 };
 
-/// Adds --rpm, --min-period, --max-period, --window-cycles, --interval, --scale, --tonal-centre,
-/// --picking and --calibration. The action must call check().
+/// Adds --rpm, --pulses-per-turn, --min-period, --max-period, --window-cycles, --interval, --scale,
+/// --tonal-centre, --picking and --calibration. The action must call check().
 void add_analysis_options(Command command, AnalysisOptions& options);
 
 /// Adds --channel, for a command that takes only one.

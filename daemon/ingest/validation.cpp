@@ -71,6 +71,7 @@ void check_method(const v1::Method& method) {
   check_duration("method.min_period", method.min_period());
   check_duration("method.max_period", method.max_period());
   check("method.rpm", method.rpm(), 0, kMaxNumber);
+  check("method.pulses_per_turn", method.pulses_per_turn(), 0, kMaxNumber);
 }
 
 void check_detail(const v1::CycleDetail& detail) {
@@ -142,6 +143,8 @@ void check_reading(const v1::Reading& reading) {
   check("cycle.period_seconds", reading.cycle().period_seconds(), 0, kMaxSeconds);
   check("cycle.period_stddev_seconds", reading.cycle().period_stddev_seconds(), 0, kMaxSeconds);
   check_share("cycle.confidence", reading.cycle().confidence());
+  check("cycle.fundamental_hz", reading.cycle().fundamental_hz(), 0, kMaxHertz);
+  check("cycle.rpm", reading.cycle().rpm(), 0, kMaxNumber);
   check_decibels("level_dbfs", reading.level_dbfs());
   check_decibels("level_db_spl", reading.level_db_spl());
   check_share("clipped_share", reading.clipped_share());

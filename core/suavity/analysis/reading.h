@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include "suavity/cycle/basis.h"
 #include "suavity/score/cycle.h"
 #include "suavity/score/suavity.h"
 #include "suavity/signature/signature.h"
@@ -62,6 +63,11 @@ struct Window {
   /// How closely one cycle repeats the others, from 0 to 1.
   double confidence = 0;
   double tonal_centre_hz = 0;
+  Basis basis = Basis::kKnocks;
+  /// Of a machine that hums. Its period is a whole number of these waves.
+  std::optional<double> fundamental_hz{};
+  /// Only when the turn is known: from knocks, Settings::rpm or Settings::pulses_per_turn.
+  std::optional<double> rpm{};
   bool operator==(const Window&) const = default;
 };
 

@@ -33,6 +33,9 @@ void validate(const Settings& settings) {
   if (settings.rpm != 0) {
     require_range("rpm", settings.rpm, 60 / seconds(kLongestPeriod), 60 / seconds(kShortestPeriod));
   }
+  if (settings.pulses_per_turn != 0) {
+    require_range("pulses-per-turn", settings.pulses_per_turn, 0.5, 1000);
+  }
   if (settings.tonal_centre.rule == TonalCentre::Rule::kFixed) {
     check_fixed_centre(settings.tonal_centre.fixed_hz);
   }

@@ -52,6 +52,9 @@ struct Settings {
   std::optional<double> calibration_db_spl;
   /// Puts each chord's spectrum into the readings' detail.
   bool keep_spectra = false;
+  /// Lobes, blades or firings in one turn, or 0 if unknown. A four-stroke engine has half as many
+  /// as it has cylinders.
+  double pulses_per_turn = 0;
 };
 
 /// Throws std::invalid_argument naming the setting, its value and the allowed range.
