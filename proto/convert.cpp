@@ -59,6 +59,7 @@ v1::Cycle::Basis basis_message(Basis basis) {
 void fill(const Window& window, v1::Reading& message) {
   fill(window.suavity, *message.mutable_suavity());
   fill(window.spread, *message.mutable_spread());
+  fill(window.uncertainty, *message.mutable_uncertainty());
   message.set_tonal_centre_hz(hertz(window.tonal_centre_hz));
 
   v1::Cycle& cycle = *message.mutable_cycle();

@@ -140,6 +140,7 @@ void check_reading(const v1::Reading& reading) {
   check_times(reading);
   check_scores("suavity", reading.suavity());
   check_scores("spread", reading.spread());
+  check_scores("uncertainty", reading.uncertainty());
   check("cycle.period_seconds", reading.cycle().period_seconds(), 0, kMaxSeconds);
   check("cycle.period_stddev_seconds", reading.cycle().period_stddev_seconds(), 0, kMaxSeconds);
   check_share("cycle.confidence", reading.cycle().confidence());

@@ -68,6 +68,9 @@ struct Window {
   std::optional<double> fundamental_hz{};
   /// Only when the turn is known: from knocks, Settings::rpm or Settings::pulses_per_turn.
   std::optional<double> rpm{};
+  /// Half the width of each score's 95 % interval: how far another recording of the same length,
+  /// of the same machine in the same place, may lie from their common mean.
+  Suavity uncertainty{};
   bool operator==(const Window&) const = default;
 };
 

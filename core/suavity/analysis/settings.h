@@ -10,7 +10,7 @@
 namespace suavity {
 
 /// Raised whenever the same sound and settings would give other scores.
-inline constexpr int kMethodVersion = 1;
+inline constexpr int kMethodVersion = 2;
 
 inline constexpr int kMaxWindowCycles = 4096;
 inline constexpr std::chrono::nanoseconds kShortestInterval = std::chrono::milliseconds(10);

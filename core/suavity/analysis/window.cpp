@@ -36,13 +36,20 @@ Window CycleSums::window() const {
     return count > 1 && squares > 1e-13 * moments.sum_of_squares ? std::sqrt(squares / (count - 1))
                                                                  : 0;
   };
+  // The notes and pulses were picked from these same cycles, which about doubles the error.
+  const auto half_width = [&](const Moments& moments) {
+    const double students_t = 1.96 + 2.4 / std::max(count - 1.5, 0.2);
+    return std::clamp(2 * students_t * deviation(moments) / std::sqrt(count), 0.002, 1.0);
+  };
   return {.suavity = mean_suavity(),
           .spread = {deviation(rhythmic_), deviation(tonal_), deviation(harmonic_),
                      deviation(overall_)},
           .period_seconds = period_.sum / count,
           .period_stddev_seconds = deviation(period_),
           .count = count_,
-          .confidence = std::clamp(confidence_ / count, 0.0, 1.0)};
+          .confidence = std::clamp(confidence_ / count, 0.0, 1.0),
+          .uncertainty = {half_width(rhythmic_), half_width(tonal_), half_width(harmonic_),
+                          half_width(overall_)}};
 }
 
 std::array<float, kCycleRanges> CycleSums::envelope_db() const {
