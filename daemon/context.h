@@ -5,6 +5,7 @@
 
 #include "daemon/api/api.h"
 #include "daemon/config/config.h"
+#include "daemon/health/health.h"
 #include "daemon/log/log.h"
 #include "daemon/log/writer.h"
 #include "daemon/store/store.h"
@@ -15,6 +16,7 @@ namespace suavity::daemon {
 /// of its own, in daemon.cpp.
 struct Context {
   const Config& config;
+  Health& health;
   Store& store;
   Writer& writer;
   Log& log;

@@ -29,10 +29,10 @@ std::unique_ptr<Log> make_log(const Config& config, Writer& writer) {
 Daemon::Daemon(Config config)
     : config_(std::move(config)),
       store_(config_.data_dir),
-      writer_(store_, config_.store.commit_interval),
+      writer_(store_, health_, config_.store.commit_interval),
       log_(make_log(config_, writer_)),
       api_(config_.limits, *log_),
-      context_{config_, store_, writer_, *log_, api_} {
+      context_{config_, health_, store_, writer_, *log_, api_} {
   try {
     start();
   } catch (...) {
@@ -44,6 +44,7 @@ Daemon::Daemon(Config config)
 Daemon::~Daemon() { stop(); }
 
 void Daemon::start() {
+  health_.watch("store", Effect::kNoStoring, [this] { return log_->problem(); });
   if (!config_.tls.cert.empty()) read_tls_files(config_.tls);
   modules_.push_back(make_recorder(context_, feed_, counts_));
   modules_.push_back(make_tokens(context_));

@@ -32,6 +32,7 @@ class Daemon {
   void stop();
 
   const Config config_;
+  Health health_;
   Store store_;
   Feed feed_;
   ReadingCounts counts_;

@@ -47,7 +47,7 @@ void run(const Config& config) {
   while (sigtimedwait(&signals, nullptr, &interval) < 0) {
     daemon.tick();
     if (context.writer.responsive()) sd_notify(0, "WATCHDOG=1");
-    const std::string problem = context.log.problem();
+    const std::string problem = in_one_line(context.health.problems(), Effect::kWarning);
     if (std::string now = "STATUS=" + (problem.empty() ? "storing" : problem); now != status) {
       status = std::move(now);
       sd_notify(0, status.c_str());

@@ -8,12 +8,22 @@
 namespace suavity::daemon {
 namespace {
 
+static_assert(static_cast<int>(Effect::kNoStoring) == v1::Problem::NO_STORING);
+
 v1::DaemonStatus status_of(const Context& context, const Feed& feed, const Caller& caller) {
   v1::DaemonStatus status;
   status.set_version(SUAVITY_VERSION);
   set_ns(status.mutable_time(), now_ns());
   status.set_ready(context.log.ready());
-  status.set_problem(context.log.problem());
+  const std::vector<Problem> problems = context.health.problems();
+  status.set_problem(in_one_line(problems, Effect::kDegraded));
+  for (const Problem& problem : problems) {
+    v1::Problem& listed = *status.add_problems();
+    listed.set_part(problem.part);
+    listed.set_effect(static_cast<v1::Problem::Effect>(problem.effect));
+    listed.set_message(problem.message);
+    set_ns(listed.mutable_start_time(), problem.start_ns);
+  }
   status.set_clustered(context.log.clustered());
   status.set_source_count(feed.source_count());
   status.set_store_bytes(context.store.used_bytes());

@@ -7,7 +7,6 @@
 #include "daemon/archive/summary.h"
 #include "daemon/store/store.h"
 #include "daemon/support/clock.h"
-#include "daemon/support/text.h"
 #include "suavity/v1/reading.pb.h"
 
 namespace suavity::daemon {
@@ -229,16 +228,25 @@ void Housekeeper::recover(Database& db, std::int64_t last_position) {
 }
 
 Tidied Housekeeper::tidy(Transaction& transaction, bool closing, std::int64_t budget) {
-  if (closing) return settle_due(transaction, true, budget);
+  const auto roll_up = [&](bool all) {
+    return chores_.run("roll-ups", "roll up readings",
+                       [&] { return settle_due(transaction, all, budget); });
+  };
+  if (closing) return roll_up(true);
   const std::int64_t excess_bytes =
       config_.max_bytes == 0 ? 0 : Store::used_bytes(transaction.db) - config_.max_bytes;
-  const Tidied removed = std::max(
-      {purge_deleted_source(transaction.db), expire_by_age(transaction, budget),
-       excess_bytes > 0 ? expire_by_size(transaction, excess_bytes, budget) : Tidied::kNothing});
+  if (excess_bytes <= 0) health_.clear("max_size");
+  const Tidied purged = chores_.run("purge", "remove the history of a deleted source",
+                                    [&] { return purge_deleted_source(transaction.db); });
+  const Tidied expired = chores_.run("expiry", "expire old readings", [&] {
+    return std::max(
+        {expire_by_age(transaction, budget),
+         excess_bytes > 0 ? expire_by_size(transaction, excess_bytes, budget) : Tidied::kNothing});
+  });
+  const Tidied removed = std::max(purged, expired);
   // Settling adds rows, for which a full disk has no room until some have been removed.
   if (transaction.recovering && removed != Tidied::kNothing) return removed;
-  return std::max(removed,
-                  settle_due(transaction, excess_bytes > 0 && removed == Tidied::kNothing, budget));
+  return std::max(removed, roll_up(excess_bytes > 0 && removed == Tidied::kNothing));
 }
 
 Tidied Housekeeper::settle_due(Transaction& transaction, bool all, std::int64_t budget) {
@@ -298,9 +306,9 @@ Tidied Housekeeper::expire_by_size(Transaction& transaction, std::int64_t excess
   // Readings that remain can go once they are settled.
   if (db.integer("SELECT min(position) FROM readings")) return Tidied::kNothing;
   if (expire_minutes(db, INT64_MAX) != Tidied::kNothing) return Tidied::kMoreToDo;
-  if (!std::exchange(warned_of_size_, true)) {
-    log_warning("the store is over its max_size with only hours left; raise it, or set keep_hours");
-  }
+  health_.report(
+      "max_size", Effect::kWarning,
+      "the store is over its max_size with only hours left; raise it, or set keep_hours");
   return Tidied::kNothing;
 }
 

@@ -5,6 +5,7 @@
 #include "daemon/archive/feed.h"
 #include "daemon/archive/tables.h"
 #include "daemon/config/config.h"
+#include "daemon/log/chores.h"
 #include "daemon/log/module.h"
 
 namespace suavity::daemon {
@@ -13,7 +14,8 @@ namespace suavity::daemon {
 /// time. Each daemon of a cluster does this for itself.
 class Housekeeper {
  public:
-  Housekeeper(const StoreConfig& config, Feed& feed) : config_(config), feed_(feed) {}
+  Housekeeper(const StoreConfig& config, Feed& feed, Chores& chores, Health& health)
+      : config_(config), feed_(feed), chores_(chores), health_(health) {}
 
   /// At the start: tells the Feed of the sources, and of the readings that were left unsettled.
   void recover(Database& db, std::int64_t last_position);
@@ -33,11 +35,12 @@ class Housekeeper {
 
   const StoreConfig config_;
   Feed& feed_;
+  Chores& chores_;
+  Health& health_;
   /// Where the log was at each of the last seconds.
   std::deque<Checkpoint> checkpoints_;
   std::int64_t old_position_ = 0;
   std::int64_t next_run_sweep_ = 0;
-  bool warned_of_size_ = false;
 };
 
 }  // namespace suavity::daemon

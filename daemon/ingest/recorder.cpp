@@ -15,7 +15,10 @@ namespace {
 class Recorder final : public Module {
  public:
   Recorder(Context& context, Feed& feed, ReadingCounts& counts)
-      : context_(context), feed_(feed), counts_(counts), housekeeper_(context.config.store, feed) {
+      : context_(context),
+        feed_(feed),
+        counts_(counts),
+        housekeeper_(context.config.store, feed, context.writer.chores(), context.health) {
     housekeeper_.recover(context.store.writable(),
                          last_position_of(context.writer.progress().sequence));
     context.writer.add_kind(kBatchKind, std::bind_front(&Recorder::apply_batch, this));

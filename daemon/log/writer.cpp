@@ -27,14 +27,20 @@ bool is_urgent(const Record& record) {
 
 }  // namespace
 
-Writer::Writer(Store& store, std::chrono::milliseconds commit_interval)
-    : store_(store), commit_interval_(commit_interval), last_commit_(SteadyClock::now()) {
+Writer::Writer(Store& store, Health& health, std::chrono::milliseconds commit_interval)
+    : store_(store),
+      health_(health),
+      commit_interval_(commit_interval),
+      last_commit_(SteadyClock::now()) {
   Rows row = store_.writable().query(
       "SELECT log_id, stream_id, restored, sequence, stamp, age_ms FROM progress");
   if (!row.next()) throw StoreError("the database is damaged: its table 'progress' is empty", true);
   stored_identity_ = {std::string(row.bytes(0)), std::string(row.bytes(1)), row.integer(2) != 0};
   progress_ = {stored_identity_, row.integer(3), row.integer(4)};
   birth_ = SteadyClock::now() - std::chrono::milliseconds(row.integer(5));
+  health.watch("writer", Effect::kNoStoring, [this] {
+    return responsive() ? "" : "a write to the database does not end; the disk may be failing";
+  });
 }
 
 void Writer::add_kind(std::string kind, Applier applier) {
@@ -94,7 +100,7 @@ void Writer::run() {
     if (!group.empty()) {
       store_group(std::move(group));
     } else {
-      if (const auto failure = transact(group, true)) note_untidy(*failure);
+      if (const auto failure = transact(group, true)) chores_.failed(*failure);
       if (closing_ && !more_to_tidy_) return;
     }
   }
@@ -141,7 +147,7 @@ void Writer::store_group(std::vector<Record> group) {
     // Housekeeping must not hold the records up.
     const std::string first_failure = *failure;
     failure = transact(group, false);
-    if (!failure) note_untidy(first_failure);
+    if (!failure) chores_.failed(first_failure);
   }
   if (lone_urgent) {
     if (failure) {
@@ -169,6 +175,7 @@ std::optional<std::string> Writer::transact(std::vector<Record>& group, bool tid
   Transaction transaction{
       .db = store_.writable(), .age_seconds = age() / 1s, .recovering = must_load_};
   std::vector<Outcome> outcomes;
+  if (tidy) chores_.begin();
   try {
     if (must_load_) {
       for (Module* module : modules_) module->load(transaction.db);
@@ -196,6 +203,7 @@ std::optional<std::string> Writer::transact(std::vector<Record>& group, bool tid
         !closing_ && next.identity == stored_identity_ &&
         SteadyClock::now() < last_commit_ + kAgeSaveInterval) {
       transaction.db.execute("COMMIT");
+      if (tidy) chores_.succeeded();
       return std::nullopt;
     }
     transaction.db.execute(
@@ -218,6 +226,7 @@ std::optional<std::string> Writer::transact(std::vector<Record>& group, bool tid
   stored_identity_ = next.identity;
   last_commit_ = SteadyClock::now();
   ++commit_count_;
+  if (tidy) chores_.succeeded();
   for (const auto& action : transaction.after_commit) action();
   {
     const std::lock_guard lock(mutex_);
@@ -250,12 +259,6 @@ Outcome Writer::apply(Transaction& transaction, const Entry& entry) {
 void Writer::finish(const Entry& entry, const Outcome& outcome) {
   waiting_bytes_ -= entry.bytes();
   if (entry.done) entry.done(outcome);
-}
-
-void Writer::note_untidy(const std::string& failure) {
-  if (SteadyClock::now() < next_warning_) return;
-  next_warning_ = SteadyClock::now() + 10min;
-  log_warning("cannot roll up or expire readings: " + failure);
 }
 
 /// With the mutex held.

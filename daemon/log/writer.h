@@ -8,6 +8,8 @@
 #include <optional>
 #include <thread>
 
+#include "daemon/health/health.h"
+#include "daemon/log/chores.h"
 #include "daemon/log/entry.h"
 #include "daemon/log/module.h"
 #include "daemon/store/store.h"
@@ -38,7 +40,7 @@ struct Progress {
 /// tries again until it succeeds.
 class Writer {
  public:
-  Writer(Store& store, std::chrono::milliseconds commit_interval);
+  Writer(Store& store, Health& health, std::chrono::milliseconds commit_interval);
   ~Writer() { stop(); }
 
   // Before start().
@@ -51,8 +53,10 @@ class Writer {
   void stop();
 
   [[nodiscard]] const std::vector<Module*>& modules() const { return modules_; }
+  [[nodiscard]] Chores& chores() { return chores_; }
 
   // From any thread.
+  [[nodiscard]] Health& health() const { return health_; }
   void push(Record record);
   /// Takes effect at once, and is stored no later than the next record.
   void set_identity(Identity identity);
@@ -72,11 +76,11 @@ class Writer {
   std::optional<std::string> transact(std::vector<Record>& group, bool tidy);
   Outcome apply(Transaction& transaction, const Entry& entry);
   void finish(const Entry& entry, const Outcome& outcome);
-  void note_untidy(const std::string& failure);
   void set_problem(const std::string& problem);
   [[nodiscard]] std::chrono::milliseconds age() const;
 
   Store& store_;
+  Health& health_;
   const std::chrono::milliseconds commit_interval_;
   std::map<std::string, Applier, std::less<>> appliers_;
   std::vector<Module*> modules_;
@@ -88,7 +92,7 @@ class Writer {
   SteadyClock::time_point last_commit_;
   SteadyClock::time_point next_group_;
   SteadyClock::time_point next_tidy_;
-  SteadyClock::time_point next_warning_;
+  Chores chores_{health_};
   bool more_to_tidy_ = false;
   bool must_load_ = false;
   bool closing_ = false;

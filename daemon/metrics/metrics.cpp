@@ -9,6 +9,7 @@
 #include <unordered_map>
 
 #include "suavity-version.h"
+#include "suavity/v1/admin.pb.h"
 #include "suavity/v1/reading.pb.h"
 
 namespace suavity::daemon {
@@ -106,6 +107,19 @@ void add_alerts(Metrics& metrics, Context& context) {
   }
 }
 
+void add_health(Metrics& metrics, Context& context) {
+  const std::vector<Problem> problems = context.health.problems();
+  metrics.add("suavityd_alerting", "0 while alerts are not raised, or not delivered.",
+              context.log.ready() && alerts_work(problems));
+  metrics.add("suavityd_problems", "How many things are wrong, warnings included.",
+              problems.size());
+  for (const Problem& problem : problems) {
+    metrics.add("suavityd_problem", "1 while the part has a problem; the status says which.", 1,
+                {{"part", problem.part},
+                 {"effect", v1::Problem::Effect_Name(static_cast<int>(problem.effect))}});
+  }
+}
+
 void add_daemon(Metrics& metrics, Context& context, const Feed& feed, const ReadingCounts& counts) {
   metrics.add("suavityd_build_info", "Always 1.", 1, {{"version", SUAVITY_VERSION}});
   metrics.add("suavityd_ready", "0 while catching up with a cluster.", context.log.ready());
@@ -150,8 +164,16 @@ std::string render_metrics(Context& context, const Feed& feed, const ReadingCoun
   // While catching up, the latest readings in the tables are not the latest.
   if (context.log.ready()) {
     for (const SourceView& source : feed.sources()) add_source(metrics, source);
-    add_alerts(metrics, context);
+    try {
+      add_alerts(metrics, context);
+      context.health.clear("metrics");
+    } catch (const StoreError& error) {
+      // The others are needed most when the store fails.
+      context.health.report("metrics", Effect::kNoDelivery,
+                            std::string("cannot read the alerts for the metrics: ") + error.what());
+    }
   }
+  add_health(metrics, context);
   add_daemon(metrics, context, feed, counts);
   add_process(metrics);
   return metrics.text();

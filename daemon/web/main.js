@@ -9,6 +9,14 @@ import { machinePage } from "./machine.js";
 import { plant, pollPauseMs, refresh } from "./plant.js";
 
 const THEME_KEY = "suavity-theme";
+/** @type {Record<string, string>} */
+const EFFECTS = {
+  WARNING: "Warning",
+  DEGRADED: "Part of the daemon has stopped",
+  NO_DELIVERY: "Alerts are not being delivered",
+  NO_ALERTS: "No alerts are being raised",
+  NO_STORING: "The daemon is storing nothing, and raises no alerts",
+};
 const darkScheme = matchMedia("(prefers-color-scheme: dark)");
 
 let shown = { key: "", end: new AbortController(), update() {} };
@@ -75,11 +83,12 @@ function render() {
   signOut.hidden = !hasToken() || plant.link === "locked";
 
   const since = plant.heardAt ? ` What you see is from ${format.moment(plant.heardAt)}.` : "";
-  const warning = plant.link === "lost"
-    ? `The daemon does not answer.${since} Trying again…`
-    : plant.problem && `The daemon is storing nothing: ${plant.problem}`;
-  setText(byId("banner"), warning);
-  byId("banner").hidden = !warning;
+  const lines = plant.problems.map(({ effect, message }) => `${EFFECTS[effect] ?? EFFECTS.DEGRADED}: ${message}`);
+  if (plant.link === "lost") lines.unshift(`The daemon does not answer.${since} Trying again…`);
+  const mild = plant.link !== "lost" && plant.problems.every(({ effect }) => effect === "WARNING");
+  setText(byId("banner"), lines.join("\n"));
+  byId("banner").dataset.tone = mild ? "warn" : "bad";
+  byId("banner").hidden = !lines.length;
 }
 
 function applyTheme() {

@@ -17,7 +17,8 @@ export const plant = {
   /** When the daemon last answered, by its clock; 0 if it never has. */
   heardAt: 0,
   clockOffsetMs: 0,
-  problem: "",
+  /** What is wrong with the daemon, the worst first. @type {Problem[]} */
+  problems: [],
   mayChange: false,
   tokensRequired: false,
   /** @type {Map<string, Source>} */
@@ -36,11 +37,14 @@ export const now = () => Date.now() + plant.clockOffsetMs;
 export const pollPauseMs = () => (document.hidden ? 10_000 : Math.min(8000, 1000 + 3 * plant.sources.size));
 
 export async function refresh() {
+  // The status may come though the lists fail, and then it says why.
+  let answered = false;
   try {
     /** @type {DaemonStatus} */
     const status = await call("AdminService/GetDaemonStatus");
     plant.clockOffsetMs = Date.parse(status.time) - Date.now();
-    plant.problem = status.problem ?? "";
+    plant.problems = status.problems ?? [];
+    answered = true;
     plant.mayChange = status.caller_role === "ADMIN";
     plant.tokensRequired = status.tokens_required ?? false;
     /** @type {[Source[], Alert[], AlertRule[]]} */
@@ -60,6 +64,7 @@ export async function refresh() {
   } catch (error) {
     const refused = hasCode(error, "unauthenticated") || hasCode(error, "permission_denied");
     plant.link = refused ? "locked" : "lost";
+    if (!answered) plant.problems = [];
   }
   plant.events.dispatchEvent(new Event("change"));
 }

@@ -76,7 +76,8 @@ interface TrendBucket extends Partial<Record<Quantity, Statistics>> {
 }
 interface Trend { bucket_duration?: string; buckets?: TrendBucket[]; methods?: object[] }
 
-interface DaemonStatus { time: string; problem?: string; caller_role: string; tokens_required?: boolean }
+interface Problem { part: string; effect: string; message: string }
+interface DaemonStatus { time: string; problems?: Problem[]; caller_role: string; tokens_required?: boolean }
 
 /** A page or a part of one. It ends when the signal that it was made with is aborted. */
 interface View { element: HTMLElement; update(): void }

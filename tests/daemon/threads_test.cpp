@@ -208,7 +208,8 @@ class WriterTest : public testing::Test, public Module {
 
   test::TempDir folder_;
   Store store_{folder_.path()};
-  Writer writer_{store_, 1ms};
+  Health health_;
+  Writer writer_{store_, health_, 1ms};
   LocalLog log_{writer_};
   std::int64_t count_ = 0;
   std::atomic<bool> full_ = true;
@@ -240,6 +241,11 @@ TEST_F(WriterTest, StoresEntriesWhileHousekeepingFails) {
     ASSERT_EQ(log_.commit("note", "x"), std::to_string(count));
     ASSERT_EQ(log_.problem(), "");
   }
+  EXPECT_EQ(in_one_line(health_.problems(), Effect::kDegraded),
+            "cannot roll up or expire readings: damaged");
+  EXPECT_TRUE(alerts_work(health_.problems()));
+  untidy_ = false;
+  EXPECT_TRUE(test::wait_until([&] { return health_.problems().empty(); }));
 }
 
 TEST_F(WriterTest, RefusesEntriesWhenTooManyWait) {
