@@ -151,6 +151,36 @@ TEST(Analyser, LevelClippingAndCalibration) {
   EXPECT_EQ(reading.received_share, 1);
 }
 
+TEST(Analyser, FloatsAboveFullScaleAreClippedOnlyWhereTheirTopsAreFlat) {
+  Sound loud(kRateHz);
+  for (std::size_t i = 0; i < loud.size(); ++i) {
+    loud[i] = 4 * static_cast<float>(std::sin(0.05 * static_cast<double>(i)));
+  }
+  EXPECT_EQ(analyse(loud).summary.clipped_share, 0);
+  // A sine spends two thirds of its time beyond half of its peak.
+  for (float& sample : loud) sample = std::clamp(sample, -2.0F, 2.0F);
+  EXPECT_NEAR(analyse(loud).summary.clipped_share, 2.0 / 3, 0.005);
+}
+
+TEST(Analyser, AnAccelerometerOrAnUltrasonicMicrophoneKeepsItsOwnBandwidth) {
+  for (const int rate_hz : {kMinSampleRateHz, 3200, 250000, kMaxSampleRateHz}) {
+    SCOPED_TRACE(rate_hz);
+    Sound knocks(3 * static_cast<std::size_t>(rate_hz));
+    for (std::size_t i = 0; i < knocks.size(); ++i) {
+      const double since = std::fmod(static_cast<double>(i) / rate_hz, 0.12);
+      knocks[i] = static_cast<float>(0.3 * std::exp(-since / 0.01) * std::sin(1900 * since));
+    }
+    Analyser analyser({}, rate_hz);
+    analyser.push(knocks);
+    analyser.finish();
+    const Reading reading = analyser.summary();
+    EXPECT_EQ(reading.bandwidth_hz, std::min(8000, rate_hz / 2));
+    ASSERT_TRUE(reading.window);
+    EXPECT_NEAR(reading.window->period_seconds, 0.12, 0.0005);
+    for (const Tone& tone : reading.prominent_tones) EXPECT_LE(tone.frequency_hz, rate_hz / 2);
+  }
+}
+
 TEST(Analyser, BadSamplesDoNotPoisonLaterReadings) {
   using Limits = std::numeric_limits<float>;
   const Sound sound = synthesise("asymmetric-engine", 10);
@@ -273,7 +303,7 @@ TEST(Analyser, NamesWhatItRefuses) {
   refuses([](Settings& s) { s.interval = 1ms; }, "interval is 0.001 s");
   refuses([](Settings& s) { s.min_period = 3s; }, "must be below max-period");
   refuses([](Settings& s) { s.rpm = NAN; }, "rpm is nan");
-  EXPECT_THROW(Analyser({}, 7999), std::invalid_argument);
+  EXPECT_THROW(Analyser({}, 999), std::invalid_argument);
   EXPECT_THROW(parse_tonal_centre("low"), std::invalid_argument);
   EXPECT_THROW(parse_picking("some"), std::invalid_argument);
 

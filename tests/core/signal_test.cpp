@@ -268,7 +268,8 @@ Purity purity(const Sound& sound, double frequency_hz) {
 }
 
 TEST(Intake, KeepsANotesPitchAndLevelFromEveryRate) {
-  for (const int rate_hz : {8000, 11025, 16000, 19200, 22050, 44100, 44101, 48000, 96000, 192000}) {
+  for (const int rate_hz : {3200, 8000, 11025, 16000, 19200, 22050, 44100, 44101, 48000, 96000,
+                            192000, 250000, 768000}) {
     for (const double note_hz : {100.0, 2 * std::floor(std::min(7900.0, 0.44 * rate_hz) / 2)}) {
       SCOPED_TRACE(std::to_string(note_hz) + " Hz at " + std::to_string(rate_hz));
       const Sound sound = taken_in(sine(note_hz, rate_hz), rate_hz);

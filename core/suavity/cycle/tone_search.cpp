@@ -19,7 +19,7 @@ constexpr int kHighestHarmonicOfStrongest = 8;
 /// Wind and mains hum can hold most of the power and still hardly be heard.
 void weigh_down_rumble(std::span<float> power) {
   constexpr float kCornerBin = 80 / Spectra::kBinHz;
-  for (std::size_t bin = 0; bin < 256; ++bin) {
+  for (std::size_t bin = 0; bin < std::min<std::size_t>(256, power.size()); ++bin) {
     const auto square = static_cast<float>(bin * bin);
     power[bin] *= square / (square + kCornerBin * kCornerBin);
   }

@@ -14,7 +14,7 @@ constexpr std::size_t kLongestLookback = 1024;
 
 Bridge::Bridge(int sample_rate_hz)
     : lookback_(std::clamp<std::size_t>(sample_rate_hz / 50, 256, kLongestLookback)),
-      fade_length_(sample_rate_hz / 2000),
+      fade_length_(std::max(1, sample_rate_hz / 2000)),
       longest_prediction_(sample_rate_hz / 25) {}
 
 void Bridge::fill(std::span<float> block) {

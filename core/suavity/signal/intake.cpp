@@ -11,9 +11,27 @@ namespace {
 
 /// Within a few steps of 16-bit full scale, since converters and dither seldom reach it exactly.
 constexpr float kClipped = 0.999F;
+/// Sound that goes beyond this is in floats with headroom, and passes full scale unharmed.
+constexpr float kBeyondFullScale = 1.001F;
 /// Floats may exceed full scale. Within these bounds no power overflows or becomes denormal.
 constexpr float kLargest = 65536;
 constexpr float kSmallest = 1e-12F;
+
+/// The samples in flat tops, which is how clipping shows where full scale is no limit. Two equal
+/// samples may lie either side of a smooth peak, so it takes three.
+std::uint64_t count_flat_tops(std::span<const float> block, float peak) {
+  std::uint64_t count = 0;
+  std::uint64_t run = 0;
+  for (const float sample : block) {
+    run = std::abs(sample) == peak ? run + 1 : 0;
+    if (run >= 3) count += run == 3 ? 3 : 1;
+  }
+  return count;
+}
+
+std::uint64_t count_clipped(std::span<const float> block, float peak, std::uint64_t at_full_scale) {
+  return peak > kBeyondFullScale ? count_flat_tops(block, peak) : at_full_scale;
+}
 
 }  // namespace
 
@@ -74,10 +92,12 @@ Tally Intake::measure(std::span<float> block) {
   const kernels::Moments moments = kernels::moments(block, block[0], kClipped);
   if (std::isfinite(moments.sum) && moments.peak <= kLargest) {
     const auto count = static_cast<double>(block.size());
-    return {block.size(), 0, moments.at_threshold, moments.sum + count * pivot,
+    return {block.size(), 0, count_clipped(block, moments.peak, moments.at_threshold),
+            moments.sum + count * pivot,
             moments.sum_of_squares + pivot * (2.0 * moments.sum + count * pivot)};
   }
   Tally tally;
+  float peak = 0;
   for (float& sample : block) {
     if (!std::isfinite(sample)) {
       sample = std::numeric_limits<float>::quiet_NaN();
@@ -85,11 +105,13 @@ Tally Intake::measure(std::span<float> block) {
       continue;
     }
     sample = std::clamp(sample, -kLargest, kLargest);
+    peak = std::max(peak, std::abs(sample));
     ++tally.received;
     tally.clipped += std::abs(sample) >= kClipped ? 1 : 0;
     tally.sum += sample;
     tally.sum_of_squares += static_cast<double>(sample) * sample;
   }
+  tally.clipped = count_clipped(block, peak, tally.clipped);
   return tally;
 }
 

@@ -19,8 +19,8 @@ constexpr std::uint32_t kMostPhases = 320;
 constexpr double kKaiserBeta = 6.76;
 constexpr double kTapsByTransition = 4.25;
 
-/// The filter's delay at the slowest rate is just under this, and every rate is given the same.
-/// Then the analysis sees the same samples whatever the rate, and makes the same close calls.
+/// The filter's delay at 8 kHz is just under this, and every faster rate is given the same. Then
+/// the analysis sees the same samples whatever the rate, and makes the same close calls.
 constexpr std::uint64_t kDelay = 64;
 
 std::size_t taps_for(int rate_hz) {
@@ -47,7 +47,8 @@ Resampler::Resampler(int source_rate_hz, std::size_t longest_block)
   coefficients_.resize(first);
   design_filter();
   // In steps of 1/up_ of an input sample.
-  const std::uint64_t padding = kDelay * down_ - taps_ / 2 * up_;
+  const std::uint64_t own_delay = taps_ / 2 * up_;
+  const std::uint64_t padding = std::max(kDelay * down_, own_delay) - own_delay;
   padding_ = (padding + up_ - 1) / up_;
   for (std::uint64_t n = 0; n < up_ + output_.size(); ++n) {
     const std::uint64_t place = n * down_ + padding_ * up_ - padding;

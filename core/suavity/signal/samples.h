@@ -5,8 +5,8 @@
 
 namespace suavity {
 
-inline constexpr int kMinSampleRateHz = 8000;
-inline constexpr int kMaxSampleRateHz = 192000;
+inline constexpr int kMinSampleRateHz = 1000;
+inline constexpr int kMaxSampleRateHz = 768000;
 inline constexpr int kMaxChannels = 64;
 
 /// kS24 fills three bytes; kS24In32 is the low three of four.
