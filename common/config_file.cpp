@@ -1,6 +1,5 @@
 #include "common/config_file.h"
 
-#include <absl/strings/ascii.h>
 #include <absl/strings/str_join.h>
 #include <fmt/format.h>
 
@@ -63,7 +62,7 @@ std::optional<std::string> ConfigSection::text(std::string_view key) {
 std::optional<bool> ConfigSection::boolean(std::string_view key) {
   const auto value = text(key);
   if (!value) return std::nullopt;
-  const std::string word = absl::AsciiStrToLower(*value);
+  const std::string word = lower_case(*value);
   if (word == "true" || word == "yes" || word == "on") return true;
   if (word == "false" || word == "no" || word == "off") return false;
   fail(key, fmt::format("{} is neither true nor false", quote(*value)));
@@ -83,7 +82,7 @@ std::optional<std::int64_t> ConfigSection::integer(std::string_view key, std::in
 std::optional<std::chrono::milliseconds> ConfigSection::duration(std::string_view key) {
   const auto value = text(key);
   if (!value) return std::nullopt;
-  if (value == "forever") return kForever;
+  if (lower_case(*value) == "forever") return kForever;
   std::chrono::nanoseconds parsed{};
   try {
     parsed = parse_duration(*value);
@@ -98,7 +97,7 @@ std::optional<std::chrono::milliseconds> ConfigSection::duration(std::string_vie
 std::optional<std::int64_t> ConfigSection::bytes(std::string_view key) {
   const auto value = text(key);
   if (!value) return std::nullopt;
-  if (value == "unlimited") return 0;
+  if (lower_case(*value) == "unlimited") return 0;
   const auto size = parse_size(*value);
   if (!size || *size < 1 || *size > 1e18) {
     fail(key, fmt::format("{} is not a size such as 500MB or 20GiB, or unlimited", quote(*value)));
@@ -112,7 +111,9 @@ void ConfigSection::fail(std::string_view key, std::string_view problem) const {
           fmt::format("{}: {}", key, problem));
 }
 
-ConfigFile::ConfigFile(std::string_view text, std::string path) : path_(std::move(path)) {
+ConfigFile::ConfigFile(std::string_view bytes, std::string path) : path_(std::move(path)) {
+  const std::string decoded = decode_text(bytes);
+  std::string_view text = decoded;
   if (text.find('\0') != std::string_view::npos) {
     fail_at(path_, 1, "the file is not plain text; save it as UTF-8");
   }
@@ -149,7 +150,7 @@ ConfigSection& ConfigFile::add_section(std::string_view kind, std::string_view n
 void ConfigFile::parse_header(std::string_view text, int line) {
   if (!text.ends_with(']')) fail_at(path_, line, "a section's header must end with ]");
   text = trim(text.substr(1, text.size() - 2));
-  const std::string_view kind = text.substr(0, text.find_first_of(" \t"));
+  const std::string kind = lower_case(text.substr(0, text.find_first_of(" \t")));
   const std::string_view name = trim(text.substr(kind.size()));
   if (kind.empty()) fail_at(path_, line, "a section's header is empty");
   for (const ConfigSection& other : sections_) {
@@ -165,7 +166,7 @@ void ConfigFile::parse_setting(std::string_view text, int line) {
   const std::size_t equals = text.find('=');
   // The line is not repeated in the message, since it may hold a password.
   if (equals == std::string_view::npos) fail_at(path_, line, "expected key = value, or [section]");
-  std::string key(trim(text.substr(0, equals)));
+  std::string key = lower_case(trim(text.substr(0, equals)));
   std::ranges::replace(key, '-', '_');
   std::string_view value = trim(text.substr(equals + 1));
   if (value.starts_with('"')) {

@@ -57,13 +57,14 @@ class ConfigSection {
 /// `key = value` lines under optional headers. A line that starts with '#' or ';' is a comment, and
 /// so is the rest of a line from " #". A value in double quotes is taken as it stands.
 ///
-/// A dash in a key reads as an underscore, so an option's name will do for its key.
+/// A dash in a key reads as an underscore, so an option's name will do for its key. Keys and
+/// the kinds of sections may be in capitals.
 ///
 /// A key or section is known by being asked for: read them all, then call refuse_unknown().
 class ConfigFile {
  public:
-  /// `path` is only for messages.
-  ConfigFile(std::string_view text, std::string path);
+  /// `bytes` are as decode_text() takes them. `path` is only for messages.
+  ConfigFile(std::string_view bytes, std::string path);
 
   /// `[kind]`, which is empty if the file has none. "" is the part before the first header.
   ConfigSection& section(std::string_view kind);

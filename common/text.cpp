@@ -4,12 +4,43 @@
 #include <glib.h>
 
 #include <algorithm>
+#include <memory>
 
 namespace suavity::common {
 
 std::string_view without_bom(std::string_view text) {
   constexpr std::string_view kBom = "\xEF\xBB\xBF";
   return text.starts_with(kBom) ? text.substr(kBom.size()) : text;
+}
+
+std::string decode_text(std::string_view bytes) {
+  using namespace std::string_view_literals;
+  // Without a mark, the zeros in a first character that is ASCII tell the same.
+  std::string zeros;
+  for (const char byte : bytes.substr(0, 4)) zeros += byte == '\0' ? '0' : 'x';
+  const char* encoding = nullptr;
+  if (bytes.starts_with("\xFF\xFE\0\0"sv) || zeros == "x000") {
+    encoding = "UTF-32LE";
+  } else if (bytes.starts_with("\0\0\xFE\xFF"sv) || zeros == "000x") {
+    encoding = "UTF-32BE";
+  } else if (bytes.starts_with("\xFF\xFE") || zeros == "x0x0") {
+    encoding = "UTF-16LE";
+  } else if (bytes.starts_with("\xFE\xFF") || zeros == "0x0x") {
+    encoding = "UTF-16BE";
+  }
+  gsize size = 0;
+  const std::unique_ptr<gchar, decltype(&g_free)> converted(
+      encoding == nullptr
+          ? nullptr
+          : g_convert(bytes.data(), std::ssize(bytes), "UTF-8", encoding, nullptr, &size, nullptr),
+      g_free);
+  return std::string(without_bom(converted ? std::string_view(converted.get(), size) : bytes));
+}
+
+std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  std::ranges::transform(lower, lower.begin(), g_ascii_tolower);
+  return lower;
 }
 
 std::vector<std::string_view> split_list(std::string_view list) {

@@ -12,6 +12,13 @@ namespace suavity::common {
 /// `text` without a UTF-8 byte order mark at its start.
 std::string_view without_bom(std::string_view text);
 
+/// A text file's bytes as UTF-8 without a byte order mark. UTF-16 and UTF-32, as Windows saves
+/// them, are converted; any other bytes are left as they are.
+std::string decode_text(std::string_view bytes);
+
+/// Only ASCII letters change.
+std::string lower_case(std::string_view text);
+
 /// The trimmed parts between commas, empty ones included.
 std::vector<std::string_view> split_list(std::string_view list);
 

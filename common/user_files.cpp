@@ -32,9 +32,14 @@ std::string read_user_file(std::string_view setting, const std::string& path,
   return bytes;
 }
 
+std::string read_text_file(std::string_view setting, const std::string& path,
+                           std::size_t max_bytes) {
+  return decode_text(read_user_file(setting, path, max_bytes));
+}
+
 std::string read_secret_file(std::string_view setting, const std::string& path) {
-  const std::string bytes = read_user_file(setting, path, kMaxSecretBytes);
-  std::string_view line = without_bom(bytes);
+  const std::string text = read_text_file(setting, path, kMaxSecretBytes);
+  std::string_view line = text;
   while (line.ends_with('\n') || line.ends_with('\r')) line.remove_suffix(1);
   if (line.empty() || line.find_first_of(std::string_view("\r\n\0", 3)) != std::string_view::npos) {
     throw std::invalid_argument(
@@ -47,7 +52,7 @@ Scale load_scale(const std::string& name_or_path) {
   if (auto scale = Scale::named(name_or_path)) return *std::move(scale);
 
   const std::string text =
-      read_user_file("the scale is not manet, euler or euler-example, nor a Scala file at",
+      read_text_file("the scale is not manet, euler or euler-example, nor a Scala file at",
                      name_or_path, kMaxScalaBytes);
   try {
     return parse_scala(text);

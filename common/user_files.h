@@ -17,6 +17,10 @@ inline constexpr std::size_t kMaxSecretBytes = 4096;
 std::string read_user_file(std::string_view setting, const std::string& path,
                            std::size_t max_bytes);
 
+/// The file's text, as decode_text() gives it.
+std::string read_text_file(std::string_view setting, const std::string& path,
+                           std::size_t max_bytes);
+
 /// A file of one line, without the line's end or a byte order mark. No error quotes it.
 std::string read_secret_file(std::string_view setting, const std::string& path);
 

@@ -8,6 +8,7 @@
 #include <grpcpp/support/channel_arguments.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <optional>
 #include <stdexcept>
 
@@ -23,6 +24,11 @@ constexpr std::string_view kUnixPrefix = "unix:";
 constexpr std::size_t kMaxPemBytes = 4 << 20;
 constexpr int kFirstBackoffMs = 100;
 constexpr int kLongestBackoffMs = 1000;
+
+/// gRPC's own resolver asks only DNS and /etc/hosts, and so misses what the system also knows, such
+/// as NAME.local. The environment is the only way to choose, and it is set as the library loads,
+/// before any thread of ours can be reading it.
+[[gnu::constructor]] void use_system_resolver() { setenv("GRPC_DNS_RESOLVER", "native", 0); }
 
 bool is_host(std::string_view host) {
   if (host.starts_with('[') && host.ends_with(']')) {
@@ -64,7 +70,7 @@ bool is_on_this_computer(const std::string& server) {
 
 std::string read_pem(std::string_view setting, const std::string& path, std::string_view label) {
   if (path.empty()) return {};
-  std::string text = common::read_user_file(setting, path, kMaxPemBytes);
+  std::string text = common::read_text_file(setting, path, kMaxPemBytes);
   if (text.find(fmt::format("{}-----", label)) == std::string::npos) {
     throw std::invalid_argument(
         fmt::format("{} {}: there is no {} in it; give a PEM file", setting, path, label));

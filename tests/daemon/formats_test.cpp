@@ -251,6 +251,22 @@ TEST(Config, ReadsTheSameWithABomCrlfOrStraySpaces) {
   }
 }
 
+TEST(Config, ReadsTheSameInUtf16AndWithKeysInCapitals) {
+  const std::u16string text = u"DATA_DIR = /S\u00fcd\r\n[Store]\r\nKeep_Readings = 36h\r\n";
+  for (const bool big_endian : {false, true}) {
+    for (const char16_t* mark : {u"", u"\ufeff"}) {
+      std::string bytes;
+      for (const char16_t unit : mark + text) {
+        bytes += static_cast<char>(big_endian ? unit >> 8 : unit);
+        bytes += static_cast<char>(big_endian ? unit : unit >> 8);
+      }
+      const Config config = parse_config(bytes, "a.conf");
+      EXPECT_EQ(config.data_dir, "/S\u00fcd");
+      EXPECT_EQ(config.store.keep_readings, 36h);
+    }
+  }
+}
+
 TEST(Config, TakesTrueAndFalseInAnyCase) {
   EXPECT_TRUE(parse_config("insecure = TRUE", "").insecure);
   EXPECT_FALSE(parse_config("insecure = No", "").insecure);
