@@ -73,6 +73,12 @@ void fill(const Window& window, v1::Reading& message) {
   if (window.rpm) cycle.set_rpm(rounded(*window.rpm, 2));
 }
 
+void fill(const SoundQuality& quality, v1::SoundQuality& message) {
+  message.set_level_dba(decibels(quality.level_dba));
+  message.set_loudness_sone(rounded(quality.loudness_sone, 3));
+  if (quality.sharpness_acum) message.set_sharpness_acum(rounded(*quality.sharpness_acum, 3));
+}
+
 void fill(const Transition& transition, int steps, v1::Transition& message) {
   const Decomposition& parts = transition.decomposition;
   if (parts.transformation) message.set_transformation(to_string(*parts.transformation));
@@ -171,6 +177,7 @@ v1::Reading to_message(const Reading& reading, const Settings& settings) {
   if (reading.level_dbfs) message.set_level_dbfs(decibels(*reading.level_dbfs));
   if (reading.level_db_spl) message.set_level_db_spl(decibels(*reading.level_db_spl));
   if (reading.bandwidth_hz) message.set_bandwidth_hz(hertz(*reading.bandwidth_hz));
+  if (reading.sound_quality) fill(*reading.sound_quality, *message.mutable_sound_quality());
   if (reading.window) fill(*reading.window, message);
   if (reading.signature) *message.mutable_signature() = to_message(*reading.signature);
   if (reading.detail) fill(*reading.detail, *message.mutable_detail());

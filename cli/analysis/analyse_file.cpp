@@ -5,7 +5,11 @@
 #include <algorithm>
 #include <filesystem>
 #include <optional>
+#include <span>
 #include <stdexcept>
+#include <utility>
+
+#include "suavity/signal/decode.h"
 
 namespace suavity::cli {
 namespace {
@@ -19,6 +23,16 @@ void push(Analyser& analyser, const AudioBlock& block, int channel) {
   FrameLayout layout = block.layout;
   layout.channel = channel;
   analyser.push(block.frames, layout);
+}
+
+void keep(const AudioBlock& block, const AnalysisOptions& options, std::vector<float>& samples) {
+  FrameLayout layout = block.layout;
+  layout.channel = options.channel;
+  const std::size_t before = samples.size();
+  samples.resize(
+      std::min(before + block.frames.size() / frame_bytes(layout), options.kept_samples));
+  if (samples.size() > before)
+    decode(block.frames.data(), layout, std::span(samples).subspan(before));
 }
 
 double level_dbfs(const Reading& reading) { return reading.level_dbfs.value_or(kLevelFloorDbfs); }
@@ -51,6 +65,8 @@ FileAnalysis analyse(const std::string& path, const AnalysisOptions& options,
                      const ProgressHandler& on_progress) {
   std::optional<Analyser> analyser;
   int channels = 0;
+  int rate_hz = 0;
+  std::vector<float> samples;
   const auto on_block = [&](const AudioBlock& block) {
     channels = block.layout.channels;
     if (options.channel >= channels) {
@@ -59,6 +75,8 @@ FileAnalysis analyse(const std::string& path, const AnalysisOptions& options,
     }
     if (!analyser) analyser.emplace(options.settings, block.sample_rate_hz, on_reading);
     push(*analyser, block, options.channel);
+    keep(block, options, samples);
+    rate_hz = block.sample_rate_hz;
   };
   std::vector<std::string> warnings = decode_file(path, on_block, on_progress);
   analyser->finish();
@@ -77,12 +95,17 @@ FileAnalysis analyse(const std::string& path, const AnalysisOptions& options,
     warnings.push_back(fmt::format("{:.1f} % of the samples are not finite numbers",
                                    100 * (1 - summary.received_share)));
   }
+  if (summary.sound_quality && rate_hz < 2 * kHighestLoudnessHz) {
+    warnings.push_back(
+        fmt::format("it holds nothing above {:g} kHz, so loudness and sharpness may read too low",
+                    rate_hz / 2e3));
+  }
   const bool faint = !summary.window && level_dbfs(summary) < kFaintDbfs;
   if (faint && channels > 1 && std::filesystem::is_regular_file(path)) {
     if (auto hint = louder_channel(path, options.channel, summary)) warnings.push_back(*hint);
   }
   for (std::string& warning : warnings) warning.insert(0, path + ": ");
-  return {summary, warnings};
+  return {summary, warnings, std::move(samples), rate_hz};
 }
 
 }  // namespace

@@ -14,6 +14,9 @@ struct FileAnalysis {
   Reading summary;
   /// What the user should know, such as that the file is truncated. Each names the file.
   std::vector<std::string> warnings;
+  /// The channel as it was analysed, up to AnalysisOptions::kept_samples.
+  std::vector<float> samples;
+  int sample_rate_hz = 0;
 };
 
 /// Analyses one channel of any file that GStreamer decodes. Several threads may call it at once.

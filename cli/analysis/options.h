@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <string>
 
 #include "cli/arguments/command.h"
@@ -13,6 +14,8 @@ struct AnalysisOptions {
   /// As the user gave it: a built-in scale's name or a Scala file.
   std::string scale = "manet";
   int channel = 0;
+  /// How many of a file's first samples analyse_file() hands back.
+  std::size_t kept_samples = 0;
 };
 
 /// Adds --rpm, --pulses-per-turn, --min-period, --max-period, --window-cycles, --interval, --scale,

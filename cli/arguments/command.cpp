@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <map>
 #include <span>
 #include <utility>
@@ -139,6 +140,16 @@ Option Command::option(const std::string& names, const std::string& value_name,
 
   if (option->get_positional()) option->expected(1, -1)->allow_extra_args();
   return Option(option->multi_option_policy(CLI::MultiOptionPolicy::TakeAll));
+}
+
+Option Command::option(const std::string& names, const std::string& value_name,
+                       std::vector<std::vector<std::string>>& target, const std::string& help) {
+  const CLI::callback_t callback = [&target](const CLI::results_t& values) {
+    std::ranges::transform(values, std::back_inserter(target.emplace_back()), unshielded);
+    return true;
+  };
+  CLI::Option* option = app_->add_option(names, callback, help)->type_name(value_name);
+  return Option(option->expected(1, -1)->allow_extra_args()->trigger_on_parse());
 }
 
 void Command::footer(const std::string& text) { app_->footer(text); }

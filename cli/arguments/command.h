@@ -68,6 +68,9 @@ class Command {
   /// A positional argument with any number of values, or an option that may be repeated.
   Option option(const std::string& names, const std::string& value_name,
                 std::vector<std::string>& target, const std::string& help);
+  /// An option that may be repeated, and each time takes all the values up to the next option.
+  Option option(const std::string& names, const std::string& value_name,
+                std::vector<std::vector<std::string>>& target, const std::string& help);
 
   /// Text to show below the options in the help, such as examples.
   void footer(const std::string& text);

@@ -57,7 +57,9 @@ ReadingPrinter make_printer(const Options& options) {
   std::vector<Table::Column> columns = {{"FILE", Table::Align::kLeft, width}};
   if (options.each) columns.push_back({"SECONDS", Table::Align::kRight, 8});
   using Shown = ReadingPrinter::Drift;
-  return {options.format, columns, options.baseline ? Shown::kShown : Shown::kHidden};
+  using Quality = ReadingPrinter::Quality;
+  return {options.format, columns, options.baseline ? Shown::kShown : Shown::kHidden,
+          options.analysis.settings.calibration_db_spl ? Quality::kShown : Quality::kHidden};
 }
 
 void check_report(const Options& options) {
@@ -178,6 +180,7 @@ void add_analyze(Command program) {
                  "  suavity analyze --report compare.html before.m4a after.m4a");
   command.action([&options] {
     check(options.analysis);
+    options.analysis.settings.measure_sound_quality = true;
     if (!options.report.empty()) {
       check_report(options);
       options.analysis.settings.keep_spectra = true;

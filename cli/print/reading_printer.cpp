@@ -15,7 +15,8 @@ namespace {
 using Align = Table::Align;
 
 std::vector<Table::Column> with_reading_columns(std::vector<Table::Column> columns,
-                                                ReadingPrinter::Drift drift) {
+                                                ReadingPrinter::Drift drift,
+                                                ReadingPrinter::Quality quality) {
   columns.insert(columns.end(), {{"STATE", Align::kLeft, 9},
                                  {"PERIOD", Align::kRight, 9},
                                  {"RPM", Align::kRight, 6},
@@ -25,6 +26,11 @@ std::vector<Table::Column> with_reading_columns(std::vector<Table::Column> colum
                                  {"OVERALL", Align::kRight},
                                  {"SPREAD", Align::kRight},
                                  {"DBFS", Align::kRight, 6}});
+  if (quality == ReadingPrinter::Quality::kShown) {
+    columns.insert(
+        columns.end(),
+        {{"DBA", Align::kRight, 5}, {"SONE", Align::kRight, 6}, {"ACUM", Align::kRight}});
+  }
   if (drift == ReadingPrinter::Drift::kShown) columns.push_back({"DRIFT", Align::kRight});
   return columns;
 }
@@ -47,6 +53,7 @@ std::vector<std::pair<const char*, std::string>> csv_fields(const v1::Reading& r
   const v1::Suavity& scores = reading.suavity();
   const v1::Cycle& cycle = reading.cycle();
   const v1::Method& method = reading.method();
+  const v1::SoundQuality& quality = reading.sound_quality();
   const bool running = reading.has_suavity();
   return {
       {"source_id", csv_text(reading.source_id())},
@@ -77,6 +84,9 @@ std::vector<std::pair<const char*, std::string>> csv_fields(const v1::Reading& r
       {"tonal_centre", csv_text(method.tonal_centre())},
       {"picking", csv_text(method.picking())},
       {"no_signal_reason", csv_text(reading.no_signal_reason())},
+      {"level_dba", exact(quality.has_level_dba(), quality.level_dba())},
+      {"loudness_sone", exact(quality.has_loudness_sone(), quality.loudness_sone())},
+      {"sharpness_acum", exact(quality.has_sharpness_acum(), quality.sharpness_acum())},
   };
 }
 
@@ -88,7 +98,7 @@ std::string csv_line(const v1::Reading& reading, Part part) {
   return line;
 }
 
-Table::Row table_row(Table::Row row, const v1::Reading& reading) {
+Table::Row table_row(Table::Row row, const v1::Reading& reading, ReadingPrinter::Quality quality) {
   const double period = reading.cycle().period_seconds();
   const bool cyclic = period > 0;
   const bool scored = reading.has_suavity();
@@ -99,8 +109,14 @@ Table::Row table_row(Table::Row row, const v1::Reading& reading) {
               fixed(scored, scores.rhythmic(), 3), fixed(scored, scores.tonal(), 3),
               fixed(scored, scores.harmonic(), 3), fixed(scored, scores.overall(), 3),
               fixed(reading.has_spread(), reading.spread().overall(), 3),
-              fixed(reading.has_level_dbfs(), reading.level_dbfs(), 1),
-              fixed(reading.has_drift(), reading.drift(), 1)});
+              fixed(reading.has_level_dbfs(), reading.level_dbfs(), 1)});
+  if (quality == ReadingPrinter::Quality::kShown) {
+    const v1::SoundQuality& sound = reading.sound_quality();
+    row.insert(row.end(), {fixed(sound.has_level_dba(), sound.level_dba(), 1),
+                           fixed(sound.has_loudness_sone(), sound.loudness_sone(), 2),
+                           fixed(sound.has_sharpness_acum(), sound.sharpness_acum(), 2)});
+  }
+  row.push_back(fixed(reading.has_drift(), reading.drift(), 1));
   return row;
 }
 
@@ -112,8 +128,10 @@ void add_format_options(Command command, ReadingFormat& format) {
 }
 
 ReadingPrinter::ReadingPrinter(ReadingFormat format, std::vector<Table::Column> first_columns,
-                               Drift drift)
-    : format_(format), table_(with_reading_columns(std::move(first_columns), drift)) {
+                               Drift drift, Quality quality)
+    : format_(format),
+      quality_(quality),
+      table_(with_reading_columns(std::move(first_columns), drift, quality)) {
   if (format_.csv) lines_ = csv_line({}, [](const auto& field) { return field.first; });
 }
 
@@ -124,7 +142,7 @@ void ReadingPrinter::add(Table::Row first_cells, const v1::Reading& reading) {
     lines_ += csv_line(reading, [](const auto& field) { return field.second; });
   } else {
     const bool changed = reading.drift() > kDriftThreshold;
-    table_.add(table_row(std::move(first_cells), reading),
+    table_.add(table_row(std::move(first_cells), reading, quality_),
                changed ? proto::describe(reading.drift_changes()) : reading.no_signal_reason());
   }
 }

@@ -26,8 +26,10 @@ void add_format_options(Command command, ReadingFormat& format);
 class ReadingPrinter {
  public:
   enum class Drift { kHidden, kShown };
+  enum class Quality { kHidden, kShown };
 
-  ReadingPrinter(ReadingFormat format, std::vector<Table::Column> first_columns, Drift drift);
+  ReadingPrinter(ReadingFormat format, std::vector<Table::Column> first_columns, Drift drift,
+                 Quality quality = Quality::kHidden);
 
   /// Holds a reading, so that those printed together are aligned.
   void add(Table::Row first_cells, const v1::Reading& reading);
@@ -35,6 +37,7 @@ class ReadingPrinter {
 
  private:
   ReadingFormat format_;
+  Quality quality_;
   Table table_;
   std::string lines_;
 };

@@ -148,6 +148,10 @@ void check_reading(const v1::Reading& reading) {
   check("cycle.rpm", reading.cycle().rpm(), 0, kMaxNumber);
   check_decibels("level_dbfs", reading.level_dbfs());
   check_decibels("level_db_spl", reading.level_db_spl());
+  const v1::SoundQuality& quality = reading.sound_quality();
+  check_decibels("sound_quality.level_dba", quality.level_dba());
+  check("sound_quality.loudness_sone", quality.loudness_sone(), 0, kMaxNumber);
+  check("sound_quality.sharpness_acum", quality.sharpness_acum(), 0, kMaxNumber);
   check_share("clipped_share", reading.clipped_share());
   check_share("received_share", reading.received_share());
   check("drift", reading.drift(), 0, kMaxNumber);

@@ -21,6 +21,7 @@ test(
       'analyser_test.cpp',
       'baseline_test.cpp',
       'paper_test.cpp',
+      'quality_test.cpp',
       'score_test.cpp',
       'signal_test.cpp',
       'tones_test.cpp',

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "suavity/analysis/stages.h"
+#include "suavity/quality/meter.h"
 #include "suavity/signal/decode.h"
 #include "suavity/signal/intake.h"
 #include "suavity/support/require.h"
@@ -36,7 +37,11 @@ class Analyser::Stream {
         on_reading_(std::move(on_reading)),
         intake_(sample_rate_hz),
         stages_(settings, bandwidth_hz_),
-        interval_end_(scaled(interval_ns_, rate_hz_, kNanosecondsASecond)) {}
+        interval_end_(scaled(interval_ns_, rate_hz_, kNanosecondsASecond)) {
+    if (settings.measure_sound_quality && calibration_db_spl_) {
+      quality_ = std::make_unique<QualityMeter>(sample_rate_hz, *calibration_db_spl_);
+    }
+  }
 
   void push(const std::byte* frames, std::size_t count, const FrameLayout& layout) {
     if (count > 0) hole_ = 0;
@@ -78,6 +83,7 @@ class Analyser::Stream {
     tally += interval_;
     Reading reading = measure(tally, 0);
     if (tally.received > 0) stages_.describe_whole(reading);
+    if (quality_) reading.sound_quality = quality_->whole();
     return reading;
   }
 
@@ -90,6 +96,7 @@ class Analyser::Stream {
       const std::span<float> room = intake_.room();
       const std::uint64_t part = std::min({count, left, std::uint64_t{room.size()}});
       fill(room.first(part));
+      if (quality_) quality_->push(room.first(part));
       intake_.wrote(part);
       position_ += part;
       count -= part;
@@ -113,6 +120,7 @@ class Analyser::Stream {
   void end_interval() {
     Reading reading = measure(interval_, interval_start_);
     if (interval_.received > 0 && on_reading_) stages_.describe_interval(reading);
+    if (quality_ && on_reading_) reading.sound_quality = quality_->take_interval();
     earlier_ += std::exchange(interval_, {});
     interval_start_ = position_;
     interval_end_ = scaled((++intervals_ + 1) * interval_ns_, rate_hz_, kNanosecondsASecond);
@@ -144,6 +152,7 @@ class Analyser::Stream {
   ReadingHandler on_reading_;
   Intake intake_;
   Stages stages_;
+  std::unique_ptr<QualityMeter> quality_;
 
   /// In the source's samples.
   std::uint64_t position_ = 0;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "suavity/cycle/basis.h"
+#include "suavity/quality/sound_quality.h"
 #include "suavity/score/cycle.h"
 #include "suavity/score/suavity.h"
 #include "suavity/signature/signature.h"
@@ -98,6 +99,8 @@ struct Reading {
   std::optional<Signature> signature;
   /// With kRunning: the latest cycle, or in a summary one that scores close to the mean.
   std::optional<CycleDetail> detail;
+  /// Needs Settings::measure_sound_quality and a calibration. Absent for kNoSignal.
+  std::optional<SoundQuality> sound_quality{};
 };
 
 }  // namespace suavity

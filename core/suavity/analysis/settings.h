@@ -55,6 +55,9 @@ struct Settings {
   /// Lobes, blades or firings in one turn, or 0 if unknown. A four-stroke engine has half as many
   /// as it has cylinders.
   double pulses_per_turn = 0;
+  /// With a calibration, gives the readings their sound quality. That costs several times as much
+  /// as all the rest.
+  bool measure_sound_quality = false;
 };
 
 /// Throws std::invalid_argument naming the setting, its value and the allowed range.
