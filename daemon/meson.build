@@ -39,6 +39,8 @@ daemon_sources = files(
   'cluster/membership.cpp',
   'cluster/nats_session.cpp',
   'cluster/outbox.cpp',
+  'cluster/roll_call.cpp',
+  'cluster/stream.cpp',
   'config/config.cpp',
   'daemon.cpp',
   'health/health.cpp',

@@ -4,6 +4,7 @@
 
 #include <utility>
 
+#include "daemon/cluster/roll_call.h"
 #include "daemon/support/text.h"
 
 namespace suavity::daemon {
@@ -11,12 +12,13 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// With more than this waiting for the writer, flow control holds JetStream back.
+/// With more than this waiting for the writer, no more is taken from the library.
 constexpr std::size_t kMaxWaitingBytes = 16 << 20;
+/// What the library may hold meanwhile. JetStream's flow control keeps it to about 32 MiB, but lets
+/// as much again through at each heartbeat, so it is no bound for a writer that is slow or stuck.
+constexpr int kMaxUnreadBytes = 48 << 20;
 /// A member that cannot reach the log for this long after its start serves what it has.
 constexpr auto kStaleAfter = 3s;
-/// The library uses this value, but has no name for it.
-constexpr auto kNoErrorCode = static_cast<jsErrCode>(0);
 
 /// An ordered consumer of the stream, which ends with its session.
 class Subscription {
@@ -32,7 +34,7 @@ class Subscription {
     check_nats(js_SubscribeSync(subscription_.out(), session.jetstream(),
                                 log_subject(config).c_str(), nullptr, &options, nullptr),
                "read the log in JetStream");
-    // JetStream's flow control is the bound.
+    // At a limit of its own the library would drop messages, and ask for them again at once.
     natsSubscription_SetPendingLimits(subscription_.get(), -1, -1);
   }
   Subscription(const Subscription&) = delete;
@@ -46,41 +48,37 @@ class Subscription {
     return message_.get();
   }
 
+  [[nodiscard]] int unread_bytes() const {
+    int bytes = 0;
+    natsSubscription_GetPending(subscription_.get(), nullptr, &bytes);
+    return bytes;
+  }
+
  private:
   NatsSession& session_;
   NatsHandle<natsSubscription, natsSubscription_Destroy> subscription_;
   NatsHandle<natsMsg, natsMsg_Destroy> message_;
 };
 
-void set_retention(jsStreamConfig& stream, const NatsConfig& config) {
-  const std::chrono::nanoseconds keep = config.keep;
-  stream.MaxAge = config.keep == ConfigSection::kForever ? 0 : keep.count();
-  stream.MaxBytes = config.max_bytes == 0 ? -1 : config.max_bytes;
-  stream.Duplicates = std::min<std::chrono::nanoseconds>(keep, 2min).count();
-  if (config.replicas != 0) stream.Replicas = config.replicas;
-}
-
 }  // namespace
-
-std::string log_subject(const NatsConfig& config) { return "suavity.log." + config.stream; }
 
 Follower::Follower(const NatsConfig& config, Writer& writer, Outbox& outbox)
     : config_(config), writer_(writer), outbox_(outbox), given_(writer.progress()) {}
 
 void Follower::run(NatsSession& session, const std::stop_token& stop) {
-  StreamInfo info;
-  jsErrCode code = kNoErrorCode;
-  const auto ask = [&] {
-    return js_GetStreamInfo(info.out(), session.jetstream(), config_.stream.c_str(), nullptr,
-                            &code);
-  };
-  constexpr std::string_view kAsking = "reach the log in JetStream, which may have no quorum";
-  natsStatus status = ask();
-  if (code == JSStreamNotFoundErr) {
-    create_stream(session);
-    status = ask();
+  // The log is left with JetStream until the writer has room for more.
+  while (writer_.waiting_bytes() > kMaxWaitingBytes) {
+    if (!pause(stop, 20ms)) return;
   }
-  check_nats(status, kAsking);
+  StreamInfo info;
+  if (!find_stream(session, config_, info)) {
+    found_log(session, stop);
+    get_stream(session, config_, info);
+  }
+  follow(session, info, stop);
+}
+
+void Follower::follow(NatsSession& session, StreamInfo& info, const std::stop_token& stop) {
   const std::int64_t target = join(*info.get());
   if (!reconfigured_) reconfigure(session, *info->Config);
   if (!problem().empty()) set_problem("catching up with the cluster's log");
@@ -94,7 +92,11 @@ void Follower::run(NatsSession& session, const std::stop_token& stop) {
   auto last_heard = SteadyClock::now();
   for (int missed = 0; !stop.stop_requested();) {
     if (agreed) note_if_caught_up(target);
-    if (writer_.waiting_bytes() > kMaxWaitingBytes) {
+    const bool held_up = writer_.waiting_bytes() > kMaxWaitingBytes;
+    if (subscription.unread_bytes() > kMaxUnreadBytes || (held_up && !writer_.problem().empty())) {
+      throw std::runtime_error("this daemon stores more slowly than the cluster's log grows");
+    }
+    if (held_up) {
       pause(stop, 2ms);
     } else if (natsMsg* message = subscription.next()) {
       receive(message);
@@ -103,7 +105,7 @@ void Follower::run(NatsSession& session, const std::stop_token& stop) {
       last_heard = SteadyClock::now();
     } else if (SteadyClock::now() > last_heard + 1s) {
       // Silence may be an idle plant, or a consumer that died with its server.
-      check_nats(ask(), kAsking);
+      get_stream(session, config_, info);
       const std::string stream_id = given_.identity.stream_id;
       missed = join(*info.get()) > given_.sequence || !agreed ? missed + 1 : 0;
       if (missed > 1 || stream_id != given_.identity.stream_id) {
@@ -114,77 +116,63 @@ void Follower::run(NatsSession& session, const std::stop_token& stop) {
   }
 }
 
-void Follower::create_stream(NatsSession& session) {
-  const std::string subject = log_subject(config_);
-  const std::string description = Origin::founded_on(given_).encode();
-  const char* subjects[] = {subject.c_str()};
-  jsStreamConfig stream;
-  jsStreamConfig_Init(&stream);
-  stream.Name = config_.stream.c_str();
-  stream.Description = description.c_str();
-  stream.Subjects = subjects;
-  stream.SubjectsLen = 1;
-  stream.Storage = js_FileStorage;
-  stream.Replicas = 3;
-  // A hole in the middle would stop every daemon that has yet to pass it.
-  stream.DenyDelete = true;
-  set_retention(stream, config_);
-
-  jsErrCode code = kNoErrorCode;
-  natsStatus status = js_AddStream(nullptr, session.jetstream(), &stream, nullptr, &code);
-  if (code == JSStreamReplicasNotSupportedErr && config_.replicas == 0) {
-    stream.Replicas = 1;
-    status = js_AddStream(nullptr, session.jetstream(), &stream, nullptr, &code);
+/// A daemon cannot know that no store goes further than its own: the best may be switched off. So
+/// one that has been in a cluster founds a log only when the operator names its store.
+void Follower::found_log(NatsSession& session, const std::stop_token& stop) {
+  const std::size_t servers = count_servers_without_log(config_, session.server());
+  outbox_.set_open(false);
+  const Standing own = Standing::of(given_);
+  const Standing best = call_roll(session, config_, own, stop);
+  const std::string gone = fmt::format(
+      "the cluster's log, the stream {}, is on none of the NATS servers that answer "
+      "({} of {})",
+      config_.stream, servers, config_.urls.size());
+  if (best > own) {
+    stop_serving();
+    throw std::runtime_error(fmt::format(
+        "{}, and another daemon has a better copy than this one: up to record {}, against {}; see "
+        "that daemon's status",
+        gone, best.sequence, own.sequence));
   }
-  // Another daemon was quicker.
-  if (status != NATS_OK && code == JSStreamNameExistErr) return;
-  check_nats(status, fmt::format("create the JetStream stream {} with {} replicas", config_.stream,
-                                 stream.Replicas));
-  log_info(fmt::format("created the JetStream stream {} (replicas: {})", config_.stream,
-                       stream.Replicas));
+  if (own.member && config_.found_from != state_name(writer_.progress())) {
+    throw std::runtime_error(fmt::format(
+        "{}; bring back the servers that have it. This store goes up to record {}. If the log is "
+        "lost for good and no other daemon's store goes further, running or not, set found_from = "
+        "{} under [nats] and restart this daemon",
+        gone, own.sequence, state_name(given_)));
+  }
+  create_stream(session, config_, Origin::founded_on(given_));
 }
 
-void Follower::reconfigure(NatsSession& session, jsStreamConfig stream) try {
+void Follower::reconfigure(NatsSession& session, const jsStreamConfig& stream) try {
+  reconfigure_stream(session, config_, stream);
   reconfigured_ = true;
-  const auto before = std::tuple(stream.MaxAge, stream.MaxBytes, stream.Replicas);
-  set_retention(stream, config_);
-  if (before == std::tuple(stream.MaxAge, stream.MaxBytes, stream.Replicas)) return;
-  check_nats(js_UpdateStream(nullptr, session.jetstream(), &stream, nullptr, nullptr),
-             "give the stream the settings under [nats]");
-  log_info("gave the stream the settings under [nats]");
+  writer_.health().clear("stream");
 } catch (const std::runtime_error& error) {
-  log_warning(error.what());
+  writer_.health().report("stream", Effect::kWarning, error.what());
 }
 
 /// Returns the sequence of the log's last record.
 std::int64_t Follower::join(const jsStreamInfo& info) {
-  const char* const description = info.Config->Description;
-  const auto origin = Origin::decode(description != nullptr ? description : "");
-  if (!origin) {
-    throw std::runtime_error(fmt::format(
-        "the stream {} is not a log that this suavityd knows; set another stream under [nats]",
-        config_.stream));
-  }
+  const Origin origin = origin_of(info);
+  if (diverged_ && given_.identity.stream_id == origin.stream_id) reject(Fit::kAhead);
   const auto last = static_cast<std::int64_t>(info.State.LastSeq);
-  const Fit fit = fit_of(given_, *origin, static_cast<std::int64_t>(info.State.FirstSeq), last);
+  const Fit fit = fit_of(given_, origin, static_cast<std::int64_t>(info.State.FirstSeq), last);
   if (fit != Fit::kFollows) reject(fit);
-  if (given_.identity.stream_id != origin->stream_id) {
-    given_.identity = {origin->log_id, origin->stream_id, true};
+  if (given_.identity.stream_id != origin.stream_id) {
+    given_.identity = {origin.log_id, origin.stream_id, true};
     writer_.set_identity(given_.identity);
     outbox_.abandon_sent();
     diverged_ = false;
   }
-  if (diverged_) reject(Fit::kAhead);
-  base_ = origin->base;
-  replicas_ = static_cast<int>(info.Config->Replicas);
+  base_ = origin.base;
   return base_ + last;
 }
 
 void Follower::receive(natsMsg* message) {
   NatsHandle<jsMsgMetaData, jsMsgMetaData_Destroy> about;
   check_nats(natsMsg_GetMetaData(about.out(), message), "read the log in JetStream");
-  Record record = decode_record(
-      {natsMsg_GetData(message), static_cast<std::size_t>(natsMsg_GetDataLength(message))});
+  Record record = decode_record(data_of(message));
   record.sequence = base_ + static_cast<std::int64_t>(about->Sequence.Stream);
   if (record.sequence == given_.sequence && record.stamp != given_.stamp) {
     diverged_ = true;
@@ -211,22 +199,35 @@ void Follower::note_if_caught_up(std::int64_t target) {
   outbox_.set_open(true);
 }
 
+/// The store is known to be behind, and may lack the revocation of a token. That is remembered, so
+/// that a restart out of the log's reach does not serve it either.
+void Follower::stop_serving() {
+  unfit_ = true;
+  ready_ = false;
+  if (given_.identity.stream_id.empty()) return;
+  given_.identity.restored = true;
+  writer_.set_identity(given_.identity);
+}
+
 void Follower::reject(Fit fit) {
   outbox_.set_open(false);
   if (fit == Fit::kAhead) {
     // What it has is still worth serving, and may be the only copy.
-    throw std::runtime_error(
-        "this store has entries that JetStream has lost; start a new log from the fullest store, "
-        "as the manual's page on clusters says");
+    throw std::runtime_error(fmt::format(
+        "this store has entries that the cluster's log has lost or never had, so keep its folder. "
+        "It goes up to record {}. To start a new log from it, set a new stream and found_from = {} "
+        "under [nats], but first read \"If the log is lost\" in the manual's page on clusters",
+        given_.sequence, state_name(given_)));
   }
-  unfit_ = true;
-  const std::string problem = fmt::format(
-      "{}; restore a fresh backup of another daemon of the cluster into an empty data folder",
-      fit == Fit::kForeign ? "this data folder holds data that is not from the cluster's log"
-                           : "the cluster's log does not reach back to this store");
+  const std::string problem =
+      fit == Fit::kForeign
+          ? "this data folder holds data that is not from the cluster's log, so keep it; to join "
+            "the cluster, give another, empty --data-dir"
+          : "the cluster's log does not reach back to this store; keep its folder, and restore a "
+            "fresh backup of a daemon that follows the log into a new one";
   set_problem(problem);
-  if (fit == Fit::kTooOld) ready_ = false;
   refused_ = fit == Fit::kForeign && !ready_;
+  stop_serving();
   throw std::runtime_error(problem);
 }
 

@@ -7,11 +7,9 @@
 #include "daemon/cluster/membership.h"
 #include "daemon/cluster/nats_session.h"
 #include "daemon/cluster/outbox.h"
+#include "daemon/cluster/stream.h"
 
 namespace suavity::daemon {
-
-/// The subject of the stream's messages.
-std::string log_subject(const NatsConfig& config);
 
 /// Finds or creates the stream, and hands its records to the writer, each once and in order. The
 /// store's own sequence is the only bookmark, so JetStream keeps nothing about any daemon.
@@ -29,18 +27,16 @@ class Follower {
   [[nodiscard]] std::string problem() const;
   /// The store does not belong to this cluster, and the daemon has not served from it yet.
   [[nodiscard]] bool refused() const { return refused_; }
-  /// Of the stream. 0 until it has been found.
-  [[nodiscard]] int replicas() const { return replicas_; }
 
  private:
-  using StreamInfo = NatsHandle<jsStreamInfo, jsStreamInfo_Destroy>;
-
-  void create_stream(NatsSession& session);
-  void reconfigure(NatsSession& session, jsStreamConfig stream);
+  void found_log(NatsSession& session, const std::stop_token& stop);
+  void reconfigure(NatsSession& session, const jsStreamConfig& stream);
+  void follow(NatsSession& session, StreamInfo& info, const std::stop_token& stop);
   std::int64_t join(const jsStreamInfo& info);
   void receive(natsMsg* message);
   void note_if_caught_up(std::int64_t target);
   void set_problem(std::string problem);
+  void stop_serving();
   [[noreturn]] void reject(Fit fit);
 
   const NatsConfig& config_;
@@ -62,7 +58,6 @@ class Follower {
 
   std::atomic<bool> ready_ = false;
   std::atomic<bool> refused_ = false;
-  std::atomic<int> replicas_ = 0;
   mutable std::mutex mutex_;
   std::string problem_ = "connecting to NATS";
 };

@@ -1,5 +1,7 @@
 #include "daemon/cluster/jetstream_log.h"
 
+#include <utility>
+
 #include "daemon/cluster/follower.h"
 #include "daemon/cluster/lease.h"
 #include "daemon/support/text.h"
@@ -23,13 +25,13 @@ class JetStreamLog final : public Log {
       : config_(config),
         writer_(writer),
         follower_(config, writer, outbox_),
-        lease_(config, [this] { return problem().empty() ? follower_.replicas() : 0; }) {
+        lease_(config, [this] { return problem().empty(); }) {
     check_nats_config(config);
   }
 
   [[nodiscard]] bool ready() const override { return follower_.ready(); }
   [[nodiscard]] bool clustered() const override { return true; }
-  [[nodiscard]] bool leader() const override { return lease_.held(); }
+  [[nodiscard]] bool leader() const override { return lease_.leads(); }
 
   [[nodiscard]] std::string problem() const override {
     if (std::string problem = writer_.problem(); !problem.empty()) return problem;
@@ -52,26 +54,53 @@ class JetStreamLog final : public Log {
     sending_.start(config_, "nats-send", std::bind_front(&JetStreamLog::send, this),
                    std::bind_front(&JetStreamLog::on_send_failure, this));
     leasing_.start(config_, "nats-lease", std::bind_front(&Lease::run, &lease_),
-                   [this](const std::exception& error) {
-                     // Single failures are part of contending, and of any server's restart.
-                     if (problem().empty() && ++lease_failures_ % 100 == 0)
-                       log_warning(error.what());
-                   });
+                   std::bind_front(&Lease::on_failure, &lease_));
+    watching_ = std::jthread(std::bind_front(&JetStreamLog::watch, this));
   }
 
   void stop() override {
     for (NatsThread* thread : {&following_, &sending_, &leasing_}) thread->request_stop();
     for (NatsThread* thread : {&following_, &sending_, &leasing_}) thread->join();
+    watching_ = {};
   }
 
  private:
   void enqueue(Entry entry) override { outbox_.add(std::move(entry)); }
 
+  /// Once a second, apart from the threads that may be held up by a server.
+  void watch(const std::stop_token& stop) {
+    // The library times its waits by the wall clock, so setting that back by an hour would make a
+    // wait for a dead server an hour longer.
+    const auto clock_offset = [] { return now_ns() * 1ns - SteadyClock::now().time_since_epoch(); };
+    for (auto offset = clock_offset(); pause(stop, 1s);) {
+      const auto before = std::exchange(offset, clock_offset());
+      if (offset < before - NatsSession::kTimeout) {
+        for (NatsThread* thread : {&following_, &sending_, &leasing_}) thread->interrupt();
+      }
+      if (std::string problem = lease_.problem(); problem.empty()) {
+        writer_.health().clear("lease");
+      } else {
+        writer_.health().report("lease", Effect::kDegraded, std::move(problem));
+      }
+    }
+  }
+
+  /// So that nothing is acknowledged by a server that has another log.
+  void check_stream(NatsSession& session) const {
+    StreamInfo info;
+    get_stream(session, config_, info);
+    if (origin_of(*info.get()).stream_id != writer_.progress().identity.stream_id) {
+      throw std::runtime_error("the NATS server at " + session.server() + " has another log");
+    }
+  }
+
   /// One record at a time, and each until JetStream has it: with two on their way, the later could
   /// overtake one that failed.
   void send(NatsSession& session, const std::stop_token& stop) {
     const std::string subject = log_subject(config_);
+    bool checked = false;
     while (unconfirmed_ || (unconfirmed_ = outbox_.take(stop))) {
+      if (!std::exchange(checked, true)) check_stream(session);
       const std::string id = std::to_string(unconfirmed_->stamp);
       jsPubOptions options;
       jsPubOptions_Init(&options);
@@ -103,10 +132,9 @@ class JetStreamLog final : public Log {
   Follower follower_;
   Lease lease_;
 
-  // Each only for its own thread.
+  // Only for the sending thread.
   std::optional<Outbox::Message> unconfirmed_;
   std::size_t send_failures_ = 0;
-  std::size_t lease_failures_ = 0;
 
   mutable std::mutex mutex_;
   std::string send_problem_;
@@ -114,6 +142,7 @@ class JetStreamLog final : public Log {
   NatsThread following_;
   NatsThread sending_;
   NatsThread leasing_;
+  std::jthread watching_;
 };
 
 }  // namespace

@@ -1,5 +1,10 @@
 #include "daemon/cluster/lease.h"
 
+#include <fmt/format.h>
+
+#include <utility>
+
+#include "daemon/cluster/stream.h"
 #include "daemon/support/text.h"
 
 namespace suavity::daemon {
@@ -11,33 +16,83 @@ constexpr const char* kKey = "leader";
 constexpr auto kRenewEvery = 1s;
 constexpr auto kHeldFor = 4s;
 constexpr auto kFreeAfter = 6s;
+/// Longer than a take-over, and than JetStream's election of a leader for the bucket.
+constexpr auto kVacantAfter = 15s;
+constexpr auto kMatchReplicasEvery = 30s;
 
 }  // namespace
 
-Lease::Lease(const NatsConfig& config, std::function<int()> replicas)
-    : bucket_name_(config.stream), holder_id_(random_hex(8)), replicas_(std::move(replicas)) {}
+Lease::Lease(const NatsConfig& config, std::function<bool()> fit)
+    : config_(config), holder_id_(random_hex(8)), fit_(std::move(fit)) {}
 
 void Lease::run(NatsSession& session, const std::stop_token& stop) {
   NatsHandle<kvStore, kvStore_Destroy> bucket;
+  SteadyClock::time_point next_match;
   while (!stop.stop_requested()) {
-    const int replicas = replicas_();
-    if (replicas == 0) {
+    if (!fit_()) {
+      attended_ = SteadyClock::now();
       pause(stop, 100ms);
       continue;
     }
-    if (bucket.get() == nullptr &&
-        js_KeyValue(bucket.out(), session.jetstream(), bucket_name_.c_str()) != NATS_OK) {
-      kvConfig config;
-      kvConfig_Init(&config);
-      config.Bucket = bucket_name_.c_str();
-      config.Replicas = replicas;
-      config.MaxBytes = 1 << 20;
-      check_nats(js_CreateKeyValue(bucket.out(), session.jetstream(), &config),
-                 "create the JetStream bucket " + bucket_name_);
-    }
+    if (bucket.get() == nullptr) open_bucket(session, bucket);
     contend(bucket.get());
+    if (held() && SteadyClock::now() >= next_match) {
+      match_replicas(session);
+      next_match = SteadyClock::now() + kMatchReplicasEvery;
+    }
     pause(stop, kRenewEvery);
   }
+}
+
+void Lease::on_failure(const std::exception& error) {
+  if (!fit_()) attended_ = SteadyClock::now();
+  const std::lock_guard lock(mutex_);
+  failure_ = error.what();
+}
+
+bool Lease::vacant() const {
+  return SteadyClock::now() > attended_.load() + kVacantAfter && fit_();
+}
+
+std::string Lease::problem() const {
+  if (!vacant()) return {};
+  const std::lock_guard lock(mutex_);
+  return fmt::format(
+      "no daemon holds the cluster's lease ({}), so each raises and sends alerts, and some may "
+      "come twice; check that the JetStream bucket KV_{} is up and may be written",
+      failure_, config_.stream);
+}
+
+void Lease::open_bucket(NatsSession& session, NatsHandle<kvStore, kvStore_Destroy>& bucket) {
+  // A server without the log would give out a lease of its own.
+  StreamInfo log;
+  get_stream(session, config_, log);
+  const natsStatus status = js_KeyValue(bucket.out(), session.jetstream(), config_.stream.c_str());
+  if (status != NATS_NOT_FOUND) return check_nats(status, "open the bucket");
+  kvConfig config;
+  kvConfig_Init(&config);
+  config.Bucket = config_.stream.c_str();
+  config.Replicas = static_cast<int>(log->Config->Replicas);
+  config.MaxBytes = 1 << 20;
+  check_nats(js_CreateKeyValue(bucket.out(), session.jetstream(), &config), "create the bucket");
+}
+
+/// So that the lease outlives the same failures as the log.
+void Lease::match_replicas(NatsSession& session) try {
+  StreamInfo log;
+  get_stream(session, config_, log);
+  const std::string name = "KV_" + config_.stream;
+  StreamInfo bucket;
+  check_nats(js_GetStreamInfo(bucket.out(), session.jetstream(), name.c_str(), nullptr, nullptr),
+             "look at the JetStream bucket " + name);
+  if (bucket->Config->Replicas == log->Config->Replicas) return;
+  bucket->Config->Replicas = log->Config->Replicas;
+  const std::string what = fmt::format("the bucket {} {} replicas", name, log->Config->Replicas);
+  check_nats(js_UpdateStream(nullptr, session.jetstream(), bucket->Config, nullptr, nullptr),
+             "give " + what);
+  log_info("gave " + what);
+} catch (const std::runtime_error& error) {
+  if (!std::exchange(warned_of_replicas_, true)) log_warning(error.what());
 }
 
 void Lease::contend(kvStore* bucket) {
@@ -48,6 +103,10 @@ void Lease::contend(kvStore* bucket) {
   const std::uint64_t revision = taken ? kvEntry_Revision(entry.get()) : 0;
   const auto now = SteadyClock::now();
   if (revision != seen_revision_) {
+    // Replicas that are behind may take turns at answering, so one rise is no sign of life.
+    const bool rising = revision > seen_revision_;
+    if (rising && was_rising_) attended_ = now;
+    was_rising_ = rising;
     seen_revision_ = revision;
     seen_since_ = now;
   }
@@ -60,6 +119,7 @@ void Lease::contend(kvStore* bucket) {
              "write the leader's key");
   if (!held()) log_info("this daemon now notifies for the cluster");
   held_until_ = now + kHeldFor;
+  attended_ = now;
 }
 
 }  // namespace suavity::daemon

@@ -19,6 +19,8 @@ struct Origin {
   /// first message is the record after it.
   std::string parent_log_id;
   std::int64_t base = 0;
+  /// Of the record at `base`. Streams of release 0.1.0 do not give it.
+  std::optional<std::int64_t> stamp{};
 
   /// For a new stream that carries on from this store.
   static Origin founded_on(const Progress& store);
@@ -32,11 +34,14 @@ enum class Fit {
   kFollows,
   /// It would be, but the stream does not reach back to it.
   kTooOld,
-  /// It has records that the stream has lost.
+  /// It has records that the stream has lost, or that the stream's founder never had.
   kAhead,
-  /// It holds other data.
+  /// It holds data, and has never been in a cluster.
   kForeign,
 };
+
+/// Names one state of a cluster's store, for `found_from` under [nats].
+std::string state_name(const Progress& store);
 
 /// `first` and `last` are the stream's own sequences, as JetStream reports them.
 Fit fit_of(const Progress& store, const Origin& origin, std::int64_t first, std::int64_t last);

@@ -74,6 +74,7 @@ void check_nats(natsStatus status, std::string_view doing) {
   if (const std::size_t end = cause.find("): "); cause.starts_with('(') && end != cause.npos) {
     cause.remove_prefix(end + 3);
   }
+  if (cause.empty()) cause = natsStatus_GetText(status);
   throw std::runtime_error(fmt::format("cannot {}: {}", doing, cause));
 }
 
@@ -84,7 +85,8 @@ void check_nats_config(const NatsConfig& config) {
   set_credentials(options.get(), config);
 }
 
-NatsSession::NatsSession(const NatsConfig& config, const std::string& url) {
+NatsSession::NatsSession(const NatsConfig& config, const std::string& url)
+    : server_(url.substr(url.rfind('@') + 1)) {
   Options options;
   check_nats(natsOptions_Create(options.out()), "start the NATS client");
   check_nats(natsOptions_SetURL(options.get(), url.c_str()), "use a NATS URL");
@@ -98,9 +100,8 @@ NatsSession::NatsSession(const NatsConfig& config, const std::string& url) {
       options.get(), [](natsConnection*, natsSubscription*, natsStatus, void*) {}, nullptr);
   if (url.starts_with("tls://")) natsOptions_SetSecure(options.get(), true);
   set_credentials(options.get(), config);
-  const std::size_t at = url.rfind('@');
   check_nats(natsConnection_Connect(connection_.out(), options.get()),
-             "connect to NATS at " + (at == std::string::npos ? url : url.substr(at + 1)));
+             "connect to NATS at " + server_);
 
   jsOptions jetstream;
   jsOptions_Init(&jetstream);
@@ -111,11 +112,13 @@ NatsSession::NatsSession(const NatsConfig& config, const std::string& url) {
 
 void NatsThread::start(const NatsConfig& config, const char* name, Work work,
                        OnFailure on_failure) {
-  thread_ = std::jthread([&config, work = std::move(work),
+  thread_ = std::jthread([this, &config, work = std::move(work),
                           on_failure = std::move(on_failure)](const std::stop_token& stop) {
     for (std::size_t server = std::random_device()();; ++server) {
       try {
         NatsSession session(config, config.urls[server % config.urls.size()]);
+        set_session(&session);
+        const std::shared_ptr<void> forget(nullptr, [this](void*) { set_session(nullptr); });
         return work(session, stop);
       } catch (const std::exception& error) {
         on_failure(error);
@@ -124,6 +127,16 @@ void NatsThread::start(const NatsConfig& config, const char* name, Work work,
     }
   });
   pthread_setname_np(thread_.native_handle(), name);
+}
+
+void NatsThread::set_session(NatsSession* session) {
+  const std::lock_guard lock(mutex_);
+  session_ = session;
+}
+
+void NatsThread::interrupt() {
+  const std::lock_guard lock(mutex_);
+  if (session_ != nullptr) session_->close();
 }
 
 bool pause(const std::stop_token& stop, std::chrono::milliseconds time) {

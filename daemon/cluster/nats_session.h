@@ -44,6 +44,10 @@ class NatsHandle {
 /// Throws std::runtime_error, with the library's account of this thread's last call, unless OK.
 void check_nats(natsStatus status, std::string_view doing);
 
+inline std::string_view data_of(const natsMsg* message) {
+  return {natsMsg_GetData(message), static_cast<std::size_t>(natsMsg_GetDataLength(message))};
+}
+
 /// Throws std::exception for a URL, certificate or secret that could never work.
 void check_nats_config(const NatsConfig& config);
 
@@ -56,11 +60,15 @@ class NatsSession {
 
   NatsSession(const NatsConfig& config, const std::string& url);
 
+  /// Its URL, without any password.
+  [[nodiscard]] const std::string& server() const { return server_; }
+  [[nodiscard]] natsConnection* connection() const { return connection_.get(); }
   [[nodiscard]] jsCtx* jetstream() const { return jetstream_.get(); }
   /// After this, destroying a subscription waits for no answer.
   void close() { natsConnection_Close(connection_.get()); }
 
  private:
+  std::string server_;
   NatsHandle<natsConnection, natsConnection_Destroy> connection_;
   NatsHandle<jsCtx, jsCtx_Destroy> jetstream_;
 };
@@ -73,12 +81,18 @@ class NatsThread {
   using OnFailure = std::function<void(const std::exception&)>;
 
   void start(const NatsConfig& config, const char* name, Work work, OnFailure on_failure);
+  /// Fails the call that it waits in, so that it goes on to the next server. From any thread.
+  void interrupt();
   void request_stop() { thread_.request_stop(); }
   void join() {
     if (thread_.joinable()) thread_.join();
   }
 
  private:
+  void set_session(NatsSession* session);
+
+  std::mutex mutex_;
+  NatsSession* session_ = nullptr;
   std::jthread thread_;
 };
 

@@ -65,6 +65,7 @@ void read_nats(ConfigSection& section, NatsConfig& nats) {
   assign(nats.replicas, section.integer("replicas", 1, 5));
   read_age(section, "keep", nats.keep);
   read_size(section, "max_size", nats.max_bytes);
+  assign(nats.found_from, section.text("found_from"));
   assign(nats.tls_ca, section.text("tls_ca"));
   assign(nats.tls_cert, section.text("tls_cert"));
   assign(nats.tls_key, section.text("tls_key"));

@@ -59,6 +59,8 @@ struct NatsConfig {
   std::string token_file;
   std::string user;
   std::string password_file;
+  /// The operator's word that a new log may start from the store whose state has this name.
+  std::string found_from;
 };
 
 struct WebhookConfig {

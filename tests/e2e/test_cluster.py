@@ -1,62 +1,16 @@
 """Several suavityd on real NATS servers."""
 
-import json
 import shutil
 import signal
-import urllib.request
 
 import alerting
 import pytest
 from certificates import make_certificates
 from clients import (Code, Load, ResumingWatcher, Token, connect, failure, heavy_reading, numbers,
                      reading)
-from harness import (SUAVITYD, free_port, gst_command, is_listening, run, suavity, suavity_json,
-                     wait_until)
+from harness import SUAVITYD, gst_command, run, suavity, suavity_json, wait_until
+from nats_servers import Nats, storing
 from test_alerts import Receiver
-
-NATS_SERVER = shutil.which("nats-server") or "/usr/sbin/nats-server"
-
-
-class Nats:
-    """`count` servers with JetStream, which form a cluster if there is more than one."""
-
-    def __init__(self, spawn, folder, count, *arguments):
-        self._spawn, self.folder, self._arguments = spawn, folder, arguments
-        self._ports = [(free_port(), free_port()) for _ in range(count)]
-        self.urls = ",".join(f"nats://127.0.0.1:{port}" for port, _ in self._ports)
-        self.servers = [None] * count
-        for index in range(count):
-            self.start(index)
-
-    def start(self, index):
-        port, route = self._ports[index]
-        cluster = ["--cluster_name", "test", "--cluster", f"nats://127.0.0.1:{route}", "--routes",
-                   ",".join(f"nats://127.0.0.1:{other}" for _, other in self._ports)]
-        self.servers[index] = self._spawn(
-            NATS_SERVER, "--addr", "127.0.0.1", "--port", port, "--http_port", port + 1, "--name",
-            f"n{index}", "--jetstream", "--store_dir", self.folder / f"nats-{index}",
-            *(cluster if len(self._ports) > 1 else []), *self._arguments)
-        self.servers[index].wait_until(lambda: is_listening(port), "nats-server to listen")
-
-    def stream(self, index=0):
-        """The log's stream, as one server sees it."""
-        url = f"http://127.0.0.1:{self._ports[index][0] + 1}/jsz?streams=true&config=true"
-        with urllib.request.urlopen(url, timeout=30) as answer:
-            accounts = json.load(answer).get("account_details", [])
-        return next((stream for account in accounts for stream in account.get("stream_detail", [])
-                     if stream["name"] == "SUAVITY"), {})
-
-    def leader(self):
-        return int(wait_until(lambda: self.stream().get("cluster", {}).get("leader"))[1:])
-
-
-def storing(daemon, secret=None):
-    """A client, once the daemon follows the log."""
-    client = connect(daemon, secret)
-    daemon.process.wait_until(lambda: (status := client.status()).ready and not status.problem,
-                              "the daemon to follow the log")
-    return client
-
 
 def restore(source, folder):
     folder.mkdir()
@@ -195,31 +149,6 @@ def test_a_wiped_daemon_needs_a_backup_once_the_log_is_cut(spawn, start_daemon, 
     folder = restore(first, tmp_path / "restored")
     restored = start_daemon("--config", tmp_path / "a.conf", data_dir=folder)
     assert numbers(storing(restored).history()) == list(range(3000))
-
-
-def test_a_log_that_lost_entries_is_noticed_and_replaced(spawn, start_daemon, tmp_path):
-    nats = Nats(spawn, tmp_path, 1)
-    daemon = start_daemon("--nats", nats.urls)
-    storing(daemon).publish([reading(0)])
-    nats.servers[0].stop()
-    shutil.copytree(tmp_path / "nats-0", tmp_path / "earlier")
-    nats.start(0)
-    connect(daemon).publish([reading(1)])
-    daemon.stop()
-    # As after a power cut at all servers; and another daemon then uses the lost place.
-    nats.servers[0].stop()
-    shutil.rmtree(tmp_path / "nats-0")
-    shutil.copytree(tmp_path / "earlier", tmp_path / "nats-0")
-    nats.start(0)
-    storing(start_daemon("--nats", nats.urls)).publish([reading(7), reading(8)], size=1)
-
-    client = connect(daemon.start())
-    wait_until(lambda: (status := client.status()).ready and "has lost" in status.problem)
-    assert numbers(client.history()) == [0, 1]
-    (tmp_path / "a.conf").write_text("[nats]\nstream = SUAVITY2\n")
-    daemon.arguments += ["--config", tmp_path / "a.conf"]
-    storing(daemon.restart()).publish([reading(2)])
-    assert numbers(connect(daemon).history()) == [0, 1, 2]
 
 
 def test_alerts_are_shared_and_notified_by_one_living_daemon(spawn, start_daemon, tmp_path):
