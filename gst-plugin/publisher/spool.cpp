@@ -20,6 +20,7 @@ constexpr std::uint64_t kSegmentBytes = 256 << 10;
 /// A small spool gets smaller files, so that dropping one loses only this part of it.
 constexpr std::uint64_t kFewestSegments = 8;
 constexpr std::size_t kMaxFileBytes = 16 * kSegmentBytes;
+constexpr std::chrono::minutes kReadPatience{1};
 
 [[noreturn]] void fail(int error, const std::filesystem::path& path) {
   throw std::system_error(error, std::generic_category(), "spool-dir " + path.string());
@@ -94,6 +95,8 @@ void Spool::recover() {
     segment.bytes = std::filesystem::file_size(path_of(number));
     segment.first = segment.oldest = size_ + 1;
     segment.end = segment.first + file.records.size();
+    // The process that wrote it may have been killed before it synced.
+    segment.synced = folder_synced_ = false;
     size_ += file.records.size();
     bytes_ += segment.bytes;
   }
@@ -159,11 +162,13 @@ void Spool::append(const Entry& entry) {
 
 void Spool::sync() {
   for (Segment& segment : segments_) {
-    if (std::exchange(segment.synced, true)) continue;
+    if (segment.synced) continue;
     const Descriptor file(open(path_of(segment.number).c_str(), O_WRONLY | O_CLOEXEC));
-    if (!file || fdatasync(file.get()) != 0) fail(errno, folder_);
+    if (file ? fdatasync(file.get()) != 0 : errno != ENOENT) fail(errno, folder_);
+    segment.synced = true;
   }
-  if (!std::exchange(folder_synced_, true) && fsync(lock_.get()) != 0) fail(errno, folder_);
+  if (!folder_synced_ && fsync(lock_.get()) != 0) fail(errno, folder_);
+  folder_synced_ = true;
 }
 
 void Spool::load(Segment& segment) {
@@ -173,8 +178,15 @@ void Spool::load(Segment& segment) {
   try {
     segment.records = read_spool_file(path_of(segment.number)).records;
   } catch (const std::exception&) {
+    // A disk that fails for a moment must not cost readings, nor a bad sector hold up the rest.
+    const auto now = std::chrono::steady_clock::now();
+    if (!unreadable_since_) unreadable_since_ = now;
+    std::error_code error;
+    const bool gone = !std::filesystem::exists(path_of(segment.number), error) && !error;
+    if (!gone && now < *unreadable_since_ + kReadPatience) throw;
     segment.records.clear();
   }
+  unreadable_since_.reset();
   const Index end = std::clamp(segment.first + segment.records.size(), segment.oldest, segment.end);
   size_ -= segment.end - end;
   segment.end = end;

@@ -1,9 +1,11 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <deque>
 #include <filesystem>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -50,7 +52,8 @@ class Spool {
   void sync();
 
   /// Up to `limit` of the first entries after `index`; none only if there are none. Readings whose
-  /// file has been damaged or removed since it was written leave size().
+  /// file has been damaged or removed since it was written leave size(). While a file cannot be
+  /// read it throws std::exception, and after a minute gives that file's readings up too.
   std::vector<Entry> read_after(Index index, std::size_t limit);
   /// Forgets the entries up to and including `index`.
   void release(Index index);
@@ -102,6 +105,7 @@ class Spool {
   std::uint64_t bytes_ = 0;
   std::uint64_t damaged_bytes_ = 0;
   bool folder_synced_ = true;
+  std::optional<std::chrono::steady_clock::time_point> unreadable_since_;
 };
 
 }  // namespace suavity::gst
