@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cctype>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
@@ -41,6 +42,7 @@ struct RuleOptions {
   Rule::Threshold threshold;
   std::vector<std::string> states;
   std::chrono::nanoseconds hold = std::chrono::seconds(30);
+  double share = 0;
   std::vector<std::string> source_ids;
   std::string prefix;
 };
@@ -128,6 +130,7 @@ std::string condition_of(const Rule& rule) {
   if (threshold.has_below() && threshold.has_above()) text += " or";
   if (threshold.has_above()) text += fmt::format(" above {}", threshold.above());
   if (threshold.hysteresis() > 0) text += fmt::format(", hysteresis {}", threshold.hysteresis());
+  if (rule.share() > 0) text += fmt::format(", share {}", rule.share());
   return text;
 }
 
@@ -181,6 +184,7 @@ Rule rule_from(const RuleOptions& options) {
   for (const std::string& id : options.source_ids) rule.add_source_ids(common::valid_utf8(id));
   rule.set_source_prefix(common::valid_utf8(options.prefix));
   *rule.mutable_hold() = proto::to_message(options.hold);
+  rule.set_share(options.share);
   return rule;
 }
 
@@ -204,6 +208,13 @@ void add_set_rule(Command alerts) {
       .option("--hold", "DURATION", duration_into(options.hold),
               "How long the condition must last, or be gone")
       .shown_default("30s");
+  const auto share = [&options](const std::string& text) {
+    options.share = parse_decimal(text);
+    if (options.share > 0 && options.share <= 1) return;
+    throw std::invalid_argument("it must be above 0 and at most 1, as 0.6 for 60 %");
+  };
+  command.option("--share", "NUMBER", share, "For how much of the hold the condition must be true")
+      .shown_default("1");
   command.option("--source-id", "ID", options.source_ids, "For this source; may be repeated");
   command.option("--prefix", "TEXT", options.prefix, "For sources whose id starts with this");
   add_connection_options(command, options.connection);

@@ -1,10 +1,14 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
+#include <memory>
 #include <mutex>
 #include <string>
-#include <string_view>
+#include <unordered_map>
+#include <vector>
 
+#include "daemon/alerts/default_rule.h"
 #include "daemon/alerts/evaluator.h"
 #include "daemon/archive/feed.h"
 #include "daemon/context.h"
@@ -26,19 +30,39 @@ class Alerts final : public Module {
   void tick() override;
 
  private:
-  // The appliers, and what they share. They hold the mutex.
+  using Samples = std::unordered_map<std::string, std::vector<Sample>>;
+
+  // The appliers, and what they share.
   std::string apply_changes(Transaction& transaction, const std::string& payload);
   std::string apply_acknowledgement(Transaction& transaction, const std::string& payload);
   std::string apply_rule(Transaction& transaction, const std::string& payload);
   std::string apply_rule_deletion(Transaction& transaction, const std::string& rule_id);
   void raise(Transaction& transaction, v1::Alert alert);
   void resolve(Transaction& transaction, const std::vector<v1::Alert>& alerts, const char* why);
+  void record(Transaction& transaction, v1::AlertEvent::Kind kind, const v1::Alert& alert);
+  /// The evaluator learns only of what has been committed, so a transaction that fails leaves every
+  /// hold as it was. `action` runs with the mutex held.
+  void after_commit(Transaction& transaction, std::function<void()> action);
+
+  void observe(const Samples& samples, std::int64_t receive_ns);
+  void propose(std::vector<v1::AlertEvent> events, std::int64_t last_event);
 
   Context& context_;
   const Feed& feed_;
+  DefaultRule default_rule_;
+
+  // Only for the writer's thread.
+  bool loaded_ = false;
+  /// Readings of the open transaction that arrived together, at `arrival_ns_`.
+  std::weak_ptr<Samples> arrived_;
+  std::int64_t arrival_ns_ = 0;
+
   std::mutex mutex_;
   Evaluator evaluator_{SteadyClock::now()};
+  /// The key of the last event that the evaluator knows of.
+  std::int64_t last_event_ = 0;
   SteadyClock::time_point last_tick_ = SteadyClock::now();
+  bool was_ready_ = true;
   /// Nothing more is proposed until the last proposal is applied, or this time has come.
   std::atomic<SteadyClock::time_point> busy_until_{};
 };

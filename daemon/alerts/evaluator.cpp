@@ -2,18 +2,40 @@
 
 #include <algorithm>
 
-#include "daemon/alerts/rule.h"
-
 namespace suavity::daemon {
 namespace {
 
-/// A reading that arrives within this time of its own is live.
-constexpr std::int64_t kLiveLagNs = 10 * kSecondNs;
-/// One that does not may be from a backlog, or from a wrong clock. A backlog's lag keeps falling.
-constexpr std::int64_t kLagFallNs = 5 * kSecondNs;
-constexpr std::chrono::seconds kSteadyLagTime{10};
+/// An alert that came and went waits this long to be put on record, and so many changes may wait.
+constexpr std::chrono::seconds kChangeLife{60};
+constexpr std::size_t kMaxChanges = 64;
+
+bool in_step(const Sample& sample, const Sample& next) {
+  return next.time_ns >= sample.time_ns &&
+         next.time_ns - sample.time_ns - kLiveNs <= next.duration_ns;
+}
+
+bool has_signal(const Sample& sample) { return sample.state != v1::Reading::NO_SIGNAL; }
 
 }  // namespace
+
+void Evaluator::Watch::publish(Time now) {
+  if (firing == will_be_open()) return;
+  drop_old_changes(now);
+  changes.push_back({now, firing ? evidence : nullptr});
+}
+
+void Evaluator::Watch::drop_old_changes(Time now) {
+  while (changes.size() > kMaxChanges ||
+         (changes.size() >= 2 && changes[1].time + kChangeLife < now)) {
+    changes.erase(changes.begin(), changes.begin() + 2);
+  }
+}
+
+void Evaluator::Watch::restart() {
+  firing = will_be_open();
+  contradicted = false;
+  hold = {};
+}
 
 bool Evaluator::applies(const Rule& rule, const std::string& source_id) {
   if (rule.source_ids.contains(source_id)) return true;
@@ -55,9 +77,12 @@ Evaluator::Source& Evaluator::source_of(const std::string& source_id) {
 
 void Evaluator::add_source(const v1::Reading& latest, std::int64_t receive_ns) {
   Source& source = source_of(latest.source_id());
-  source.time_ns = to_ns(latest.time());
+  const Sample sample = sample_of(latest);
+  source.time_ns = sample.time_ns;
   source.heard_ns = receive_ns;
-  if (latest.state() != v1::Reading::NO_SIGNAL) source.interval_ns = to_ns(latest.duration());
+  if (has_signal(sample)) source.interval_ns = sample.duration_ns;
+  source.timeline.place({sample.time_ns, sample.time_ns, sample.duration_ns, has_signal(sample)},
+                        receive_ns, awake_since_);
 }
 
 void Evaluator::forget_drift(const std::string& source_id) {
@@ -69,93 +94,128 @@ void Evaluator::forget_drift(const std::string& source_id) {
 void Evaluator::set_open(const std::string& source_id, const std::string& rule_id, bool open) {
   for (Watch& watch : source_of(source_id).watches) {
     if (watch.rule->message.rule_id() != rule_id) continue;
-    // The log outranks this daemon, which may have seen less than the one that proposed it.
-    if (watch.firing != open) watch = {watch.rule};
-    watch.open = watch.firing = open;
-  }
-}
-
-void Evaluator::observe(const v1::Reading& reading, std::int64_t receive_ns, Time now) {
-  Source& source = source_of(reading.source_id());
-  const std::int64_t time_ns = to_ns(reading.time());
-  const bool first = source.heard_ns == 0;
-  // Holds add up the sound that was heard, so that neither a gap nor a clock's jump fills one.
-  std::int64_t covered_ns = to_ns(reading.duration());
-  if (covered_ns == 0 && !first) {
-    covered_ns = std::clamp<std::int64_t>(time_ns - source.time_ns, 0, kMinuteNs);
-  }
-  source.time_ns = time_ns;
-
-  const std::int64_t lag_ns = receive_ns - time_ns;
-  const bool live = std::abs(lag_ns) < kLiveLagNs;
-  if (live || lag_ns + kLagFallNs < source.lag_ns) {
-    source.caught_up = live ? now : now + kSteadyLagTime;
-    source.lag_ns = lag_ns;
-  } else if (lag_ns > source.lag_ns) {
-    // A backlog begins with a leap in the lag.
-    if (lag_ns - kLagFallNs > source.lag_ns) source.caught_up = now + kSteadyLagTime;
-    source.lag_ns = lag_ns;
-  }
-
-  const bool heard = reading.state() != v1::Reading::NO_SIGNAL;
-  if (heard || first) {
-    source.interval_ns = heard ? covered_ns : 0;
-    source.heard_ns = receive_ns;
-    source.heard = now;
-  }
-  for (Watch& watch : source.watches) {
-    if (!watch.rule->message.has_offline()) {
-      judge(watch, reading, covered_ns);
-    } else if (heard) {
-      watch.firing = false;
+    if (watch.open != open && !watch.changes.empty()) {
+      watch.changes.erase(watch.changes.begin());
+      watch.open = open;
+    } else if (watch.open != open) {
+      watch.open = open;
+      // The log outranks this daemon, which may have seen less than the one that proposed it.
+      if (watch.firing != open) watch.restart();
     }
   }
 }
 
-void Evaluator::judge(Watch& watch, const v1::Reading& reading, std::int64_t covered_ns) {
-  const v1::AlertRule& rule = watch.rule->message;
-  const std::optional<bool> broken = breaks(rule, reading, watch.firing);
-  if (!broken) return;
-  if (*broken == watch.firing) {
-    watch.contrary_ns = -1;
-    return;
+void Evaluator::forget_changes() {
+  for (auto& [source_id, source] : sources_) {
+    for (Watch& watch : source.watches) watch.changes.clear();
   }
-  if (watch.contrary_ns < 0) {
-    watch.contrary_ns = 0;
-    watch.contrary_since_ns = to_ns(reading.time()) - covered_ns;
-  }
-  watch.contrary_ns += covered_ns;
-  if (watch.contrary_ns < watch.rule->hold_ns) return;
+}
 
+void Evaluator::observe(const std::string& source_id, std::span<const Sample> samples,
+                        std::int64_t receive_ns, Time now) {
+  Source& source = source_of(source_id);
+  // A silence that ends here may have ended before anybody asked.
+  if (source.heard_ns != 0) judge_silence(source, now);
+  while (!samples.empty()) {
+    std::size_t count = 1;
+    while (count < samples.size() && in_step(samples[count - 1], samples[count])) ++count;
+    observe_stretch(source, samples.first(count), receive_ns, now);
+    samples = samples.subspan(count);
+  }
+}
+
+void Evaluator::observe_stretch(Source& source, std::span<const Sample> samples,
+                                std::int64_t receive_ns, Time now) {
+  const Stretch stretch{samples.front().time_ns, samples.back().time_ns,
+                        samples.front().duration_ns, std::ranges::any_of(samples, has_signal)};
+  const auto [standing, starts_anew] = source.timeline.place(stretch, receive_ns, now);
+  if (standing == Timeline::Standing::kStray) return;
+  if (starts_anew) std::ranges::for_each(source.watches, &Watch::restart);
+
+  for (const Sample& sample : samples) {
+    const bool first = source.heard_ns == 0;
+    std::int64_t covered_ns = sample.duration_ns;
+    if (covered_ns == 0 && !first) {
+      covered_ns = std::clamp<std::int64_t>(sample.time_ns - source.time_ns, 0, kMinuteNs);
+    }
+    source.time_ns = sample.time_ns;
+    const bool heard = has_signal(sample);
+    source.recovering = !heard || (source.recovering && sample.state == v1::Reading::ACQUIRING);
+    if (heard || first) {
+      source.interval_ns = heard ? covered_ns : 0;
+      source.heard_ns = receive_ns;
+      source.heard = now;
+    }
+    const bool present =
+        standing == Timeline::Standing::kPresent && stretch.last_ns - sample.time_ns < kLiveNs;
+    for (Watch& watch : source.watches) {
+      if (!watch.rule->message.has_offline()) {
+        if (judge(watch, sample, covered_ns, source.recovering) && present) watch.publish(now);
+      } else if (heard) {
+        watch.firing = false;
+        watch.publish(now);
+      }
+    }
+  }
+}
+
+void Evaluator::judge_silence(Source& source, Time now) const {
+  const std::chrono::nanoseconds silence = now - std::max(source.heard, awake_since_);
+  for (Watch& watch : source.watches) {
+    if (!watch.rule->message.has_offline() || watch.firing || source.timeline.in_doubt(now) ||
+        silence.count() - source.interval_ns < watch.rule->hold_ns) {
+      continue;
+    }
+    v1::Alert evidence;
+    set_ns(evidence.mutable_start_time(), source.heard_ns);
+    watch.evidence = std::make_shared<v1::Alert>(std::move(evidence));
+    watch.firing = true;
+    watch.publish(now);
+  }
+}
+
+/// Whether the reading changes the verdict.
+bool Evaluator::judge(Watch& watch, const Sample& sample, std::int64_t covered_ns,
+                      bool recovering) {
+  const v1::AlertRule& rule = watch.rule->message;
+  const std::optional<bool> broken = breaks(rule, sample, watch.firing, recovering);
+  if (!broken) return false;
+  watch.contradicted = *broken != watch.firing;
+  if (!watch.hold.add(watch.contradicted, sample.time_ns - covered_ns, covered_ns,
+                      watch.rule->hold_ns, share_to_change(rule, watch.firing))) {
+    return false;
+  }
+  if (*broken) {
+    v1::Alert evidence;
+    set_ns(evidence.mutable_start_time(), watch.hold.since_ns());
+    if (const auto value = value_of(rule, sample)) evidence.set_value(*value);
+    if (is_drift_rule(rule)) *evidence.mutable_drift_changes() = sample.drift_changes;
+    watch.evidence = std::make_shared<v1::Alert>(std::move(evidence));
+  }
   watch.firing = *broken;
-  watch.contrary_ns = -1;
-  if (!watch.firing) return;
-  watch.evidence = std::make_unique<v1::Alert>();
-  set_ns(watch.evidence->mutable_start_time(), watch.contrary_since_ns);
-  if (rule.has_threshold())
-    watch.evidence->set_value(*value_of(rule.threshold().quantity(), reading));
-  if (is_drift_rule(rule)) *watch.evidence->mutable_drift_changes() = reading.drift_changes();
+  watch.contradicted = false;
+  watch.hold = {};
+  return true;
 }
 
 std::vector<v1::AlertEvent> Evaluator::propose(Time now, std::size_t limit) {
   std::vector<v1::AlertEvent> events;
   for (auto& [source_id, source] : sources_) {
-    const std::chrono::nanoseconds silence = now - std::max(source.heard, awake_since_);
+    judge_silence(source, now);
     for (Watch& watch : source.watches) {
-      const bool offline_rule = watch.rule->message.has_offline();
-      if (offline_rule && silence.count() - source.interval_ns >= watch.rule->hold_ns) {
-        watch.firing = true;
+      if (source.timeline.caught_up(now) && !watch.contradicted) watch.publish(now);
+      watch.drop_old_changes(now);
+      bool raising = !watch.open;
+      for (const Change& change : watch.changes) {
+        if (events.size() == limit) return events;
+        v1::AlertEvent& event = events.emplace_back();
+        event.set_kind(raising ? v1::AlertEvent::RAISED : v1::AlertEvent::RESOLVED);
+        v1::Alert& alert = *event.mutable_alert();
+        if (change.evidence) alert = *change.evidence;
+        alert.set_source_id(source_id);
+        *alert.mutable_rule() = watch.rule->message;
+        raising = !raising;
       }
-      if (watch.firing == watch.open || (!offline_rule && now < source.caught_up)) continue;
-      if (events.size() == limit) return events;
-
-      v1::AlertEvent& event = events.emplace_back();
-      event.set_kind(watch.firing ? v1::AlertEvent::RAISED : v1::AlertEvent::RESOLVED);
-      v1::Alert& alert = *event.mutable_alert();
-      if (watch.firing && watch.evidence) alert = *watch.evidence;
-      if (watch.firing && offline_rule) set_ns(alert.mutable_start_time(), source.heard_ns);
-      alert.set_source_id(source_id);
-      *alert.mutable_rule() = watch.rule->message;
     }
   }
   return events;

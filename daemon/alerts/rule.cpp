@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "daemon/api/fields.h"
+#include "daemon/support/clock.h"
 #include "daemon/support/status.h"
 #include "daemon/support/text.h"
 #include "proto/baseline.h"
@@ -67,51 +68,7 @@ void check_threshold(const Rule::Threshold& threshold) {
           "threshold.hysteresis is so large that no value could resolve the alert");
 }
 
-}  // namespace
-
-void check_rule(const Rule& rule) {
-  const std::string& id = rule.rule_id();
-  require(
-      !id.empty() && id.size() <= 63 && id[0] >= 'a' && id[0] <= 'z' &&
-          id.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789-_") == std::string::npos,
-      fmt::format("rule_id {} is not 1 to 63 of a-z, 0-9, - and _, the first a letter", quote(id)));
-  require(rule.source_ids_size() <= kMaxSourceIds,
-          "source_ids has more than 100; use source_prefix");
-  for (const std::string& source_id : rule.source_ids()) check_source_id(source_id);
-  check_source_prefix(rule.source_prefix());
-  const auto& hold = rule.hold();
-  require(hold.seconds() >= 0 && hold.seconds() <= kMaxHoldSeconds && hold.nanos() >= 0 &&
-              hold.nanos() < 1'000'000'000,
-          "hold must be from 0 to 30 days");
-
-  require(rule.condition_case() != Rule::CONDITION_NOT_SET,
-          "condition is missing: set threshold, in_state or offline");
-  if (rule.has_threshold()) check_threshold(rule.threshold());
-  if (rule.has_offline()) require(hold.seconds() >= 1, "hold must be at least 1 s with offline");
-  if (rule.has_in_state()) {
-    const auto& states = rule.in_state().states();
-    const auto known = [](int state) { return state != 0 && v1::Reading::State_IsValid(state); };
-    require(!states.empty() && states.size() <= v1::Reading::State_MAX &&
-                std::ranges::all_of(states, known),
-            "in_state.states needs some of ACQUIRING, RUNNING, APERIODIC, SILENT and NO_SIGNAL");
-  }
-}
-
-Rule stored_rule(std::string_view json) {
-  Rule rule;
-  proto::from_json(json, rule);
-  return rule;
-}
-
-Rule without_filters(Rule rule) {
-  rule.clear_source_ids();
-  rule.clear_source_prefix();
-  return rule;
-}
-
-bool is_drift_rule(const Rule& rule) { return rule.threshold().quantity() == Rule::DRIFT; }
-
-std::optional<double> value_of(Rule::Quantity quantity, const v1::Reading& reading) {
+std::optional<double> value_in(const v1::Reading& reading, Rule::Quantity quantity) {
   const auto known = [](bool has, double value) {
     return has ? std::optional(value) : std::nullopt;
   };
@@ -143,11 +100,91 @@ std::optional<double> value_of(Rule::Quantity quantity, const v1::Reading& readi
   }
 }
 
-std::optional<bool> breaks(const Rule& rule, const v1::Reading& reading, bool firing) {
-  if (rule.has_in_state()) return std::ranges::count(rule.in_state().states(), reading.state()) > 0;
+}  // namespace
+
+void check_rule(const Rule& rule) {
+  const std::string& id = rule.rule_id();
+  require(
+      !id.empty() && id.size() <= 63 && id[0] >= 'a' && id[0] <= 'z' &&
+          id.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789-_") == std::string::npos,
+      fmt::format("rule_id {} is not 1 to 63 of a-z, 0-9, - and _, the first a letter", quote(id)));
+  require(rule.source_ids_size() <= kMaxSourceIds,
+          "source_ids has more than 100; use source_prefix");
+  for (const std::string& source_id : rule.source_ids()) check_source_id(source_id);
+  check_source_prefix(rule.source_prefix());
+  const auto& hold = rule.hold();
+  require(hold.seconds() >= 0 && hold.seconds() <= kMaxHoldSeconds && hold.nanos() >= 0 &&
+              hold.nanos() < 1'000'000'000,
+          "hold must be from 0 to 30 days");
+  require(rule.share() >= 0 && rule.share() <= 1, "share must be from 0 to 1, as 0.6 for 60 %");
+  require(rule.share() == 0 || !rule.has_offline(), "share does not go with offline");
+  require(rule.share() == 0 || rule.share() == 1 || hold.seconds() >= 1,
+          "hold must be at least 1 s with a share");
+
+  require(rule.condition_case() != Rule::CONDITION_NOT_SET,
+          "condition is missing: set threshold, in_state or offline");
+  if (rule.has_threshold()) check_threshold(rule.threshold());
+  if (rule.has_offline()) require(hold.seconds() >= 1, "hold must be at least 1 s with offline");
+  if (rule.has_in_state()) {
+    const auto& states = rule.in_state().states();
+    const auto known = [](int state) { return state != 0 && v1::Reading::State_IsValid(state); };
+    require(!states.empty() && states.size() <= v1::Reading::State_MAX &&
+                std::ranges::all_of(states, known),
+            "in_state.states needs some of ACQUIRING, RUNNING, APERIODIC, SILENT and NO_SIGNAL");
+  }
+}
+
+Rule stored_rule(std::string_view json) {
+  Rule rule;
+  proto::from_json(json, rule);
+  return rule;
+}
+
+Rule without_filters(Rule rule) {
+  rule.clear_source_ids();
+  rule.clear_source_prefix();
+  return rule;
+}
+
+bool is_drift_rule(const Rule& rule) { return rule.threshold().quantity() == Rule::DRIFT; }
+
+Sample sample_of(const v1::Reading& reading) {
+  Sample sample{.time_ns = to_ns(reading.time()),
+                .duration_ns = to_ns(reading.duration()),
+                .state = reading.state(),
+                .drift_changes = reading.drift_changes()};
+  for (const QuantityName& each : kQuantities) {
+    sample.values[each.quantity] = value_in(reading, each.quantity);
+  }
+  return sample;
+}
+
+std::optional<double> value_of(const Rule& rule, const Sample& sample) {
+  const Rule::Quantity quantity = rule.threshold().quantity();
+  return Rule::Quantity_IsValid(quantity) ? sample.values[quantity] : std::nullopt;
+}
+
+double share_to_change(const Rule& rule, bool firing) {
+  if (rule.share() == 0) return 1;
+  // The gap between the two keeps a share that hovers from raising one alert after another.
+  return firing ? std::max(rule.share(), 1 - rule.share() / 2) : rule.share();
+}
+
+std::optional<bool> breaks(const Rule& rule, const Sample& sample, bool firing, bool recovering) {
+  const bool deaf = sample.state == v1::Reading::NO_SIGNAL;
+  if (rule.has_in_state()) {
+    const auto names = [&](int state) {
+      return std::ranges::count(rule.in_state().states(), state) > 0;
+    };
+    if (names(sample.state)) return true;
+    // After a loss of signal it takes a while to tell these two apart again.
+    const bool undecided =
+        recovering && (names(v1::Reading::RUNNING) || names(v1::Reading::APERIODIC));
+    return deaf || undecided ? std::nullopt : std::optional(false);
+  }
   const Rule::Threshold& threshold = rule.threshold();
-  const auto value = value_of(threshold.quantity(), reading);
-  if (!value) return std::nullopt;
+  const auto value = value_of(rule, sample);
+  if (!value || (deaf && threshold.quantity() != Rule::RECEIVED_SHARE)) return std::nullopt;
   const double margin = firing ? threshold.hysteresis() : 0;
   return (threshold.has_above() && *value > threshold.above() - margin) ||
          (threshold.has_below() && *value < threshold.below() + margin);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <optional>
 #include <string>
 
@@ -18,11 +20,28 @@ v1::AlertRule without_filters(v1::AlertRule rule);
 
 bool is_drift_rule(const v1::AlertRule& rule);
 
-std::optional<double> value_of(v1::AlertRule::Quantity quantity, const v1::Reading& reading);
+/// What rules need of a reading.
+struct Sample {
+  std::int64_t time_ns = 0;
+  std::int64_t duration_ns = 0;
+  v1::Reading::State state = v1::Reading::STATE_UNSPECIFIED;
+  /// By quantity.
+  std::array<std::optional<double>, v1::AlertRule::Quantity_ARRAYSIZE> values{};
+  google::protobuf::RepeatedPtrField<v1::DriftChange> drift_changes{};
+};
 
-/// Whether a reading breaks a threshold or state rule; nothing if it lacks the value. While the
-/// rule is `firing`, the hysteresis narrows the bounds.
-std::optional<bool> breaks(const v1::AlertRule& rule, const v1::Reading& reading, bool firing);
+Sample sample_of(const v1::Reading& reading);
+
+/// The value that a threshold rule bounds, if the reading has it.
+std::optional<double> value_of(const v1::AlertRule& rule, const Sample& sample);
+
+/// Whether a reading breaks a threshold or state rule; nothing if it cannot tell. While the rule is
+/// `firing`, the hysteresis narrows the bounds. `recovering`: the signal has only just come back.
+std::optional<bool> breaks(const v1::AlertRule& rule, const Sample& sample, bool firing,
+                           bool recovering);
+
+/// For how much of the hold readings must say the opposite of `firing` to change it.
+double share_to_change(const v1::AlertRule& rule, bool firing);
 
 /// What an alert says, from its rule, value and changes, and the source's latest reading.
 std::string summarise(const v1::Alert& alert, const v1::Reading& latest);

@@ -10,9 +10,10 @@ import time
 import pytest
 
 from certificates import make_certificates
+from clients import connect
 from harness import SUAVITYD, run, suavity, suavity_json, wait_until
-from alerting import (IDLE, LEAKING, alerts, call, learn, publish, reading, request, seconds,
-                        set_rule, settle)
+from alerting import (IDLE, LEAKING, LOADED, alerts, call, learn, publish, reading, request,
+                      seconds, set_rule, settle)
 
 
 class Receiver(http.server.ThreadingHTTPServer):
@@ -62,7 +63,7 @@ def silence_alerts_at_once(daemon):
 
 def test_the_default_rules(daemon):
     assert suavity_json("alerts", "rules", "--server", daemon.address) == [
-        {"rule_id": "drift", "hold": "30s",
+        {"rule_id": "drift", "hold": "30s", "share": 0.6,
          "threshold": {"quantity": "DRIFT", "above": 2, "hysteresis": 0.5}},
         {"rule_id": "offline", "hold": "60s", "offline": {}}]
 
@@ -97,6 +98,28 @@ def test_the_life_of_a_drift_alert(daemon, spawn):
         "RAISED", "ACKNOWLEDGED", "RESOLVED"]
     assert "no open alerts" in on(daemon, "alerts").stderr
     assert "resolved" in on(daemon, "alerts", "--all").stdout
+
+
+def test_drift_that_dips_now_and_then_raises_the_default_alert_only(daemon):
+    on(daemon, "alerts", "set-rule", "unbroken", "--on", "drift", "--above", "2")
+    learn(daemon, "c1")
+    now = time.time()
+    publish(daemon, [reading("c1", now - ago, bands=LOADED if ago % 4 == 3 else LEAKING)
+                     for ago in range(129, -1, -1)])
+    settle(daemon)
+    assert [alert["rule"]["rule_id"] for alert in alerts(daemon)] == ["drift"]
+
+
+def test_events_that_share_a_commit_each_raise_an_alert(start_daemon, tmp_path):
+    (tmp_path / "conf").write_text("[store]\ncommit_interval = 2s\n")
+    daemon = start_daemon("--config", tmp_path / "conf")
+    set_rule(daemon, "fast", threshold={"quantity": "RPM", "above": 700})
+    speeds, now = [600, 710, 600, 720, 600, 730, 600], time.time()
+    connect(daemon).publish([reading("c1", now - 3 + index / 2, rpm=rpm)
+                             for index, rpm in enumerate(speeds)], size=1)
+    wait_until(lambda: len(alerts(daemon, show_resolved=True)) == 3 and not alerts(daemon))
+    assert [round(alert["value"]) for alert in alerts(daemon, show_resolved=True)] == [
+        730, 720, 710]
 
 
 def test_a_summary_has_the_decimals_that_tell_the_value_from_the_threshold(daemon):
@@ -181,6 +204,9 @@ def test_bad_rules_and_ids_are_refused_with_the_reason(daemon):
         ("set-rule a --on drift --above 3 --hysteresis 4", 1, "no value could resolve"),
         ("set-rule a --on offline --hold 1y", 1, "30 days"),
         ("set-rule a --on offline --source-id =cmd()", 1, "contains '='"),
+        ("set-rule a --on drift --above 2 --share 60", 2, "0.6 for 60 %"),
+        ("set-rule a --on drift --above 2 --share 0.5 --hold 0", 1, "at least 1 s"),
+        ("set-rule a --on offline --share 0.5", 1, "does not go with offline"),
         ("delete-rule a", 1, "no rule"),
         ("acknowledge 7", 1, "no alert"),
     ]:
