@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <fstream>
 #include <optional>
+#include <span>
 #include <string>
 #include <system_error>
 #include <vector>
@@ -32,6 +33,9 @@ struct Options {
   ReadingFormat format;
   bool each = false;
   std::string report;
+  /// Each --design as it was given: a name, then files.
+  std::vector<std::vector<std::string>> design_words;
+  std::vector<Design> designs;
   std::string baseline_file;
   std::optional<Baseline> baseline;
   std::string source_id;
@@ -60,6 +64,36 @@ ReadingPrinter make_printer(const Options& options) {
   using Quality = ReadingPrinter::Quality;
   return {options.format, columns, options.baseline ? Shown::kShown : Shown::kHidden,
           options.analysis.settings.calibration_db_spl ? Quality::kShown : Quality::kHidden};
+}
+
+/// Adds the designs' files to the others, each of which is a design of its own.
+void gather_designs(Options& options) {
+  std::vector<Design>& designs = options.designs;
+  for (std::size_t i = 0; i < options.files.size(); ++i) designs.push_back({options.files[i], {i}});
+  for (const std::vector<std::string>& words : options.design_words) {
+    const std::string& name = words.front();
+    std::error_code absent;
+    if (words.size() < 2 || name.empty() || std::filesystem::is_regular_file(name, absent)) {
+      throw UsageError(
+          fmt::format("--design {}: give a name that is no file's, and then its recordings, as in "
+                      "--design old old-1.wav old-2.wav",
+                      name));
+    }
+    auto design = std::ranges::find(designs, name, &Design::name);
+    if (design == designs.end()) design = designs.insert(designs.end(), {name, {}});
+    for (const std::string& file : std::span(words).subspan(1)) {
+      // It would count as two takes that agree, and make the verdict too sure.
+      const auto same = [&](std::size_t take) {
+        return std::filesystem::equivalent(options.files[take], file, absent);
+      };
+      if (std::ranges::any_of(design->takes, same)) {
+        throw UsageError(fmt::format("--design {} has {} twice", name, file));
+      }
+      design->takes.push_back(options.files.size());
+      options.files.push_back(file);
+    }
+  }
+  if (options.files.empty()) throw UsageError("FILE is required");
 }
 
 void check_report(const Options& options) {
@@ -93,7 +127,8 @@ class Analysis {
     if (reporting) write_report(options_.report, "", std::ios::app);
     run_batch(options_.files.size(), options_.jobs, [this](Job& job) { analyse(job); });
     if (reporting) {
-      write_report(options_.report, report_html(reported_, options_.analysis.settings),
+      write_report(options_.report,
+                   report_html(takes_, options_.designs, options_.analysis.settings),
                    std::ios::trunc);
     }
     return status_;
@@ -121,14 +156,18 @@ class Analysis {
       print(job, file, result.summary,
             options_.baseline ? heard.for_drift(result.summary, *options_.baseline) : std::nullopt);
     }
-    conclude(job, {file, std::move(result.summary), std::move(result.warnings)});
+    Take take{file, result.summary, result.warnings};
+    if (!options_.report.empty()) {
+      study(take, result, options_.analysis.settings, options_.files.size());
+    }
+    conclude(job, std::move(take));
   }
 
-  void conclude(Job& job, ReportedFile outcome) {
+  void conclude(Job& job, Take outcome) {
     job.in_order([this, outcome = std::move(outcome)] {
       for (const std::string& message : outcome.messages) print_message(message);
       if (!outcome.summary) status_ = kExitFailure;
-      if (!options_.report.empty()) reported_.push_back(outcome);
+      if (!options_.report.empty()) takes_.push_back(outcome);
     });
   }
 
@@ -148,7 +187,7 @@ class Analysis {
   const Options& options_;
   // Touched only through Job::in_order().
   ReadingPrinter printer_;
-  std::vector<ReportedFile> reported_;
+  std::vector<Take> takes_;
   int status_ = kExitSuccess;
 };
 
@@ -157,14 +196,18 @@ class Analysis {
 void add_analyze(Command program) {
   Command command = program.subcommand("analyze", "Score recordings");
   auto& options = command.make<Options>();
-  command.option("FILE", "", options.files, "Audio or video files; - is the standard input")
-      .required();
+  command.option("FILE", "", options.files, "Audio or video files; - is the standard input");
   add_format_options(command, options.format);
   command.flag("--each", options.each, "A reading for each interval, not one for the whole file");
   command.option("--baseline", "FILE", options.baseline_file,
                  "Measure drift from this baseline, made by \"suavity baseline learn\"");
-  command.option("--report", "FILE.html", options.report,
-                 "Also write a page that shows each cycle, and what would improve it");
+  const Option report =
+      command.option("--report", "FILE.html", options.report,
+                     "Also write a page that compares the recordings, and says what would help");
+  command
+      .option("--design", "NAME FILE...", options.design_words,
+              "Takes of one design, for the report; each design is compared with the first")
+      .needs(report);
   command.option("--source-id", "ID", options.source_id,
                  "What the readings call the machine, instead of the file's name");
   command.option("--start-time", "TIME", time_into(options.start_time),
@@ -173,17 +216,21 @@ void add_analyze(Command program) {
                  "Files to analyse at once, instead of one for each core");
   add_channel_option(command, options.analysis);
   add_analysis_options(command, options.analysis);
-  command.footer(std::string(kTimeHelp) +
-                 "Examples:\n"
-                 "  suavity analyze compressor.wav\n"
-                 "  suavity analyze --rpm 1750 --each --json pump.flac\n"
-                 "  suavity analyze --report compare.html before.m4a after.m4a");
+  command.footer(
+      std::string(kTimeHelp) +
+      "Examples:\n"
+      "  suavity analyze compressor.wav\n"
+      "  suavity analyze --rpm 1750 --each --json pump.flac\n"
+      "  suavity analyze --report compare.html before.m4a after.m4a\n"
+      "  suavity analyze --report compare.html --design old old/*.wav --design new new/*.wav");
   command.action([&options] {
+    gather_designs(options);
     check(options.analysis);
     options.analysis.settings.measure_sound_quality = true;
     if (!options.report.empty()) {
       check_report(options);
       options.analysis.settings.keep_spectra = true;
+      options.analysis.kept_samples = kMaxReportSamples;
     }
     if (!options.baseline_file.empty()) {
       options.baseline = proto::from_message(read_baseline_file(options.baseline_file));

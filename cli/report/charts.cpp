@@ -9,6 +9,8 @@
 #include <string_view>
 #include <vector>
 
+#include "suavity/quality/long_term_spectrum.h"
+
 namespace suavity::cli {
 namespace {
 
@@ -66,6 +68,10 @@ double tick_step(double span) {
     if (span / (factor * power) <= 6) return factor * power;
   }
   return 10 * power;
+}
+
+std::string hertz_tick(int hz) {
+  return hz < 1000 ? std::to_string(hz) : fmt::format("{}k", hz / 1000);
 }
 
 /// The scale's N-gon, on which chords are drawn.
@@ -142,10 +148,9 @@ double power_db_at(const Spectrum& spectrum, double hz) {
 
 }  // namespace
 
-bool changes_note(const std::optional<Advice>& advice, std::size_t chord, double note_hz) {
-  return advice && advice->chord == chord && advice->from == note_hz &&
-         (advice->change == Advice::Change::kDropNote ||
-          advice->change == Advice::Change::kMoveNote);
+bool drops_note(const std::optional<TriedAdvice>& advice, double note_hz) {
+  return advice && advice->change == Advice::Change::kDropNote && advice->cut.low_hz < note_hz &&
+         note_hz < advice->cut.high_hz;
 }
 
 std::string radar_chart(std::span<const RadarSeries> series) {
@@ -174,7 +179,7 @@ std::string radar_chart(std::span<const RadarSeries> series) {
   return svg.finish();
 }
 
-std::string cycle_chart(const CycleDetail& detail, const std::optional<Advice>& advice) {
+std::string cycle_chart(const CycleDetail& detail, const std::optional<TriedAdvice>& advice) {
   constexpr double kLeft = 12, kRight = 476, kTop = 28, kBottom = 134;
   const auto x = [&](double share) { return std::lerp(kLeft, kRight, share); };
   Svg svg("cycle", 490, 156, "Amplitude through one cycle, with its pulses");
@@ -218,7 +223,7 @@ std::string cycle_chart(const CycleDetail& detail, const std::optional<Advice>& 
 }
 
 std::string spectrum_chart(const CycleDetail& detail, std::size_t chord,
-                           const std::optional<Advice>& advice) {
+                           const std::optional<TriedAdvice>& advice) {
   using Axes = SpectrumAxes;
   Axes axes{40};
   for (const Chord& each : detail.cycle.chords) {
@@ -232,23 +237,68 @@ std::string spectrum_chart(const CycleDetail& detail, std::size_t chord,
   for (const int hz : {10, 20, 50, 100, 200, 500, 1000, 2000, 5000}) {
     if (hz < axes.lowest_hz) continue;
     svg.line("axis", {axes.x(hz), Axes::kBottom}, {axes.x(hz), Axes::kBottom + 4});
-    svg.text("tick", {axes.x(hz), Axes::kBottom + 12},
-             hz < 1000 ? std::to_string(hz) : fmt::format("{}k", hz / 1000));
+    svg.text("tick", {axes.x(hz), Axes::kBottom + 12}, hertz_tick(hz));
   }
   svg.text("tick", {Axes::kRight - 2, Axes::kBottom + 12}, "Hz");
 
   const Spectrum& spectrum = detail.spectra.at(chord);
   svg.area(spectrum_points(spectrum, axes), Axes::kBottom);
   for (const double hz : detail.cycle.chords[chord].notes_hz) {
-    const bool advised = changes_note(advice, chord, hz);
+    const bool advised = drops_note(advice, hz);
     const Point peak{axes.x(hz), Axes::y(power_db_at(spectrum, hz))};
     svg.line("stem pulse", peak, {peak.x, Axes::kBottom});
     svg.dot(advised ? "mark note advised" : "mark note", peak, advised ? 4.5 : 3);
-    if (advised && advice->change == Advice::Change::kMoveNote) {
-      const Point moved{axes.x(advice->to), peak.y};
-      svg.line("stem advised", moved, {moved.x, Axes::kBottom});
-      svg.dot("hollow advised", moved, 3.5);
+  }
+  return svg.finish();
+}
+
+std::string overlay_chart(std::span<const SpectrumSeries> series, Screen screen) {
+  constexpr int kHeight = 220;
+  constexpr double kLeft = 34, kTop = 8, kBottom = kHeight - 22, kGridDb = 10, kRangeDb = 70;
+  const int width = screen == Screen::kWide ? 900 : 330;
+  const double right = width - 4;
+
+  // The top is the highest peak, and the range is counted from the lowest series' peak.
+  double top_db = -1e9;
+  double bottom_db = 1e9;
+  std::size_t bands = 2;
+  for (const SpectrumSeries& each : series) {
+    const auto [lowest, highest] = std::ranges::minmax(each.levels_db);
+    top_db = std::max(top_db, kGridDb * std::floor(highest / kGridDb + 1));
+    bottom_db =
+        std::min(bottom_db, kGridDb * std::floor(std::max(lowest, highest - kRangeDb) / kGridDb));
+    bands = std::max(bands, each.levels_db.size());
+  }
+  const double lowest_hz = long_term_band_hz(0);
+  const double highest_hz = long_term_band_hz(static_cast<double>(bands - 1));
+  const auto x = [&](double hz) {
+    return std::lerp(kLeft, right, std::log(hz / lowest_hz) / std::log(highest_hz / lowest_hz));
+  };
+  const auto y = [&](double db) {
+    return std::lerp(kTop, kBottom, std::min((top_db - db) / (top_db - bottom_db), 1.0));
+  };
+
+  Svg svg(screen == Screen::kWide ? "overlay wide" : "overlay narrow", width, kHeight,
+          "Long-term spectra, one over the other");
+  const double step_db = kGridDb * std::ceil((top_db - bottom_db) / (9 * kGridDb));
+  for (int line = 0; top_db - line * step_db >= bottom_db; ++line) {
+    const double db = top_db - line * step_db;
+    svg.line("grid", {kLeft, y(db)}, {right, y(db)});
+    svg.text("tick", {16, y(db)}, fmt::format("{}{:.0f}", db < 0 ? "−" : "", std::abs(db)));
+  }
+  for (const int hz : {50, 100, 200, 500, 1000, 2000, 5000, 10000}) {
+    if (hz > highest_hz) break;
+    svg.line("grid", {x(hz), kTop}, {x(hz), kBottom});
+    svg.text("tick", {x(hz), kBottom + 12}, hertz_tick(hz));
+  }
+  svg.text("tick", {kLeft + 6, kBottom + 12}, "Hz");
+  for (const auto& [levels_db, colour] : series) {
+    std::vector<Point> points;
+    points.reserve(levels_db.size());
+    for (std::size_t band = 0; band < levels_db.size(); ++band) {
+      points.push_back({x(long_term_band_hz(static_cast<double>(band))), y(levels_db[band])});
     }
+    svg.shape("polyline", fmt::format("curve series-{}", colour), points);
   }
   return svg.finish();
 }

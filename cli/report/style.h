@@ -9,15 +9,15 @@ inline constexpr std::string_view kReportStyle = R"css(
 :root {
   color-scheme: light dark;
   --page: #f4f5f7; --card: #fff; --ink: #1b2330; --soft: #5a6576; --line: #dde1e8;
-  --advice: #a84a00; --advice-back: #fff4e6; --alarm: #b3261e;
-  --s0: #1f66c1; --s1: #0b8068; --s2: #8f46c2; --s3: #c2366b; --s4: #6f7500; --s5: #55657d;
+  --advice: #a84a00; --advice-back: #fff4e6; --alarm: #b3261e; --good: #17753a;
+  --s0: #1f66c1; --s1: #c2366b; --s2: #8f46c2; --s3: #0b8068; --s4: #6f7500; --s5: #55657d;
   --series: var(--s0);
 }
 @media screen and (prefers-color-scheme: dark) {
   :root {
     --page: #11151c; --card: #1a202a; --ink: #e6eaf0; --soft: #9ba7b8; --line: #323b4a;
-    --advice: #ffb15e; --advice-back: #33271a; --alarm: #ff8f87;
-    --s0: #6cb0ff; --s1: #46cfae; --s2: #c99bf2; --s3: #ff8db3; --s4: #c9cf4f; --s5: #a9b8cf;
+    --advice: #ffb15e; --advice-back: #33271a; --alarm: #ff8f87; --good: #62d288;
+    --s0: #6cb0ff; --s1: #ff8db3; --s2: #c99bf2; --s3: #46cfae; --s4: #c9cf4f; --s5: #a9b8cf;
   }
 }
 .series-0 { --series: var(--s0) } .series-1 { --series: var(--s1) }
@@ -65,10 +65,17 @@ small, dt, figcaption, .soft { color: var(--soft); font-size: .85rem; font-weigh
 .scores { display: grid; grid-template-columns: minmax(0, 16rem) 1fr; gap: 1rem; align-items: center }
 .scores dl { display: grid; grid-template-columns: auto 1fr; gap: .15rem .75rem; align-items: baseline }
 .scores dd { font-weight: 600; white-space: nowrap }
-.scores .overall { grid-column: span 2 }
-.scores dd.overall { margin: -.4rem 0 .3rem; font-size: 2.4rem; color: var(--series) }
+.headline { display: flex; gap: .6rem; align-items: baseline }
+.overall { color: var(--series); font-size: 2.4rem; font-weight: 600; line-height: 1.25 }
+p.design { color: var(--series); font-weight: 600; overflow-wrap: anywhere }
+.file > header { display: flex; flex-direction: column }
+.file > header .player { margin-top: auto; padding-top: .75rem; max-width: 34rem }
+.players { display: grid; grid-template-columns: repeat(auto-fit, minmax(12rem, 1fr)); gap: .5rem 1rem }
+.players { margin-top: .5rem }
+audio { display: block; width: 100%; height: 2.5rem }
 .advice { padding: .8rem 1rem; border-radius: 8px; background: var(--advice-back) }
 .advice h3 { margin-bottom: .2rem; color: var(--advice) }
+.advice.none { --advice: var(--soft); background: var(--page) }
 .advice strong { display: block; font-size: 1.1rem }
 .chord > div { display: grid; grid-template-columns: 360fr 132fr; align-items: center }
 .notes { display: flex; flex-wrap: wrap; gap: .25rem; margin: .2rem 0 0; padding: 0; font-size: .8rem }
@@ -77,14 +84,24 @@ small, dt, figcaption, .soft { color: var(--soft); font-size: .85rem; font-weigh
 .transitions { display: grid; grid-template-columns: repeat(auto-fill, minmax(8rem, 1fr)); gap: .75rem }
 .transitions { margin-bottom: .5rem; text-align: center }
 .transitions b { display: block; color: var(--ink) }
-.comparison { display: flex; flex-wrap: wrap; gap: 1rem 2.5rem; align-items: center; justify-content: center }
-.comparison > svg { width: 18rem }
-.comparison > div { flex: 1 1 34rem; overflow-x: auto }
+.comparison > * + *, details > .verdict { margin-top: 1rem }
+.verdict { padding-left: .9rem; border-left: 4px solid var(--answer, var(--soft)); overflow-wrap: anywhere }
+.verdict code { white-space: nowrap }
+.verdict h2 { color: var(--answer, var(--ink)); font-size: 1.3rem; line-height: 1.3 }
+.better { --answer: var(--good) } .worse { --answer: var(--alarm) }
+.summary { display: flex; flex-wrap: wrap; gap: 1rem 2.5rem; align-items: center; justify-content: center }
+.summary > svg { width: 16rem }
+.summary > div { flex: 1 1 34rem; overflow-x: auto }
+.legend { display: flex; flex-wrap: wrap; gap: 0 1.25rem; margin: .4rem 0; padding: 0 }
+.legend li { list-style: none; overflow-wrap: anywhere }
 table { width: 100%; border-collapse: collapse }
 th, td { padding: .4rem .6rem; border-bottom: 1px solid var(--line); text-align: right; white-space: nowrap }
 thead th { color: var(--soft); font-size: .85rem; font-weight: 400 }
 th:first-child { min-width: 10rem; text-align: left; white-space: normal; overflow-wrap: anywhere }
-tbody th::before { content: "●"; margin-right: .5rem; color: var(--series) }
+tr.take, tr.take th, tr.take b { color: var(--soft); font-size: .85rem; font-weight: 400 }
+tr.design + tr.take > * { padding-top: 1.2rem }
+tbody th::before, .legend li::before { content: "●"; margin-right: .5rem; color: var(--series) }
+tr.take th::before { content: "○" }
 .guide { display: grid; grid-template-columns: repeat(auto-fit, minmax(14rem, 1fr)); gap: .9rem 2rem }
 .guide dt { color: var(--ink); font-weight: 600 }
 .guide dd { color: var(--soft); font-size: .85rem }
@@ -99,6 +116,9 @@ text.inverse { fill: var(--card); font-size: 11px; font-weight: 700 }
 .beat { stroke-dasharray: 2 3 }
 .curve { fill: none; stroke: var(--series); stroke-width: 1.1 }
 .cycle .curve { stroke-width: 1.6 }
+.overlay .curve { stroke-width: 1.5; vector-effect: non-scaling-stroke; opacity: .9 }
+.overlay.wide { max-width: 76rem }
+.overlay.narrow { display: none }
 .area { fill: var(--series); opacity: .16 }
 .figure { fill: var(--series); fill-opacity: .18; stroke: var(--series); stroke-width: 1.75 }
 .image { fill: none; stroke: var(--ink); stroke-dasharray: 3 3 }
@@ -109,7 +129,14 @@ text.inverse { fill: var(--card); font-size: 11px; font-weight: 700 }
 .mark.note:not(.advised) { fill: var(--ink) }
 .hollow { fill: var(--card); stroke: var(--series); stroke-width: 1.5 }
 
+@media screen and (max-width: 40rem) {
+  .overlay.wide { display: none }
+  .overlay.narrow { display: block }
+}
 @media screen and (max-width: 30rem) {
+  body { padding: 1rem .6rem }
+  th:first-child { min-width: 8rem }
+  th, td { padding: .4rem }
   .card { padding: 1rem .8rem }
   .scores { grid-template-columns: minmax(0, 1fr) auto }
 }
@@ -119,6 +146,7 @@ text.inverse { fill: var(--card); font-size: 11px; font-weight: 700 }
   body { padding: 0; font-size: 1rem }
   .card { padding: 1rem 0 0; border-width: 1px 0 0; border-radius: 0 }
   .files, .file { display: block }
+  .player { display: none }
   .file { border-top-width: 3px }
   h3, .file > header { break-after: avoid }
   figure, header, footer, tr, .chord, .advice, .scores { break-inside: avoid }

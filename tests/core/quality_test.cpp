@@ -82,7 +82,7 @@ TEST(SoundQuality, TheLevelFollowsTheAWeightingAtEveryRate) {
   const std::vector<std::pair<double, double>> curve = {{31.62, -39.4}, {100, -19.1}, {251.2, -8.6},
                                                         {1000, 0},      {3162, 1.2},  {6310, -0.1},
                                                         {10000, -2.5},  {15849, -6.6}};
-  for (const int rate : {8000, 16000, 44100, 192000}) {
+  for (const int rate : {1000, 8000, 16000, 44100, 192000, 768000}) {
     for (const auto& [hz, weight_db] : curve) {
       if (hz > 0.45 * rate) continue;
       EXPECT_NEAR(measure(tone(hz, 80, rate), rate).level_dba, 80 + weight_db, 0.25)

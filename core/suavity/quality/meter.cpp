@@ -22,6 +22,21 @@ BandEdges third_octave(int band) {
   return {hz(band - 0.5), hz(band + 0.5)};
 }
 
+/// The A-weighting's poles.
+constexpr std::array kHighPassHz = {20.599, 20.599, 107.653, 737.862};
+constexpr double kLowPassHz = 12194.2;
+
+/// What undoes the bilinear transform's error in the high-pass filters, which shows at low rates.
+double unwarping_gain(double hz, int sample_rate_hz) {
+  if (hz == 0) return 1;
+  const double warped_hz = std::tan(kPi * hz / sample_rate_hz) * sample_rate_hz / kPi;
+  double gain = 1;
+  for (const double pole_hz : kHighPassHz) {
+    gain *= std::hypot(1, pole_hz / warped_hz) / std::hypot(1, pole_hz / hz);
+  }
+  return gain;
+}
+
 /// Two first-order high-pass filters in one section.
 Biquad high_pass(double first_hz, double second_hz, int sample_rate_hz) {
   const auto pole = [&](double hz) {
@@ -39,25 +54,28 @@ Biquad high_pass(double first_hz, double second_hz, int sample_rate_hz) {
 // The curve's double pole at 12.2 kHz lies near or past half of common rates, where the bilinear
 // transform is several decibels out. So that part is an FIR filter, made by frequency sampling.
 AWeighting::AWeighting(int sample_rate_hz)
-    : high_pass_{high_pass(20.599, 20.599, sample_rate_hz),
-                 high_pass(107.653, 737.862, sample_rate_hz)} {
-  constexpr double kLowPassHz = 12194.2;
+    : high_pass_{high_pass(kHighPassHz[0], kHighPassHz[1], sample_rate_hz),
+                 high_pass(kHighPassHz[2], kHighPassHz[3], sample_rate_hz)},
+      taps_(2 * std::max(12, sample_rate_hz / 8000) + 1),
+      history_(2 * taps_.size()) {
   constexpr double kUnityAt1kHz = 1.25890;
-  constexpr int kHalf = kTaps / 2;
-  for (int bin = -kHalf; bin <= kHalf; ++bin) {
-    const double cycles_a_sample = static_cast<double>(bin) / kTaps;
-    const double ratio = cycles_a_sample * sample_rate_hz / kLowPassHz;
-    const double gain = kUnityAt1kHz / (1 + ratio * ratio);
-    for (int tap = -kHalf; tap <= kHalf; ++tap) {
-      taps_[tap + kHalf] += gain * std::cos(2 * kPi * cycles_a_sample * tap) / kTaps;
+  const int half = static_cast<int>(taps_.size()) / 2;
+  const double count = 2 * half + 1;
+  for (int bin = -half; bin <= half; ++bin) {
+    const double cycles_a_sample = bin / count;
+    const double hz = cycles_a_sample * sample_rate_hz;
+    const double ratio = hz / kLowPassHz;
+    const double gain = kUnityAt1kHz * unwarping_gain(hz, sample_rate_hz) / (1 + ratio * ratio);
+    for (int tap = -half; tap <= half; ++tap) {
+      taps_[tap + half] += gain * std::cos(2 * kPi * cycles_a_sample * tap) / count;
     }
   }
 }
 
 double AWeighting::next(double sample) {
   for (Biquad& section : high_pass_) sample = section.next(sample);
-  newest_ = (newest_ + kTaps - 1) % kTaps;
-  history_[newest_] = history_[newest_ + kTaps] = sample;
+  newest_ = (newest_ == 0 ? taps_.size() : newest_) - 1;
+  history_[newest_] = history_[newest_ + taps_.size()] = sample;
   return std::inner_product(taps_.begin(), taps_.end(), &history_[newest_], 0.0);
 }
 

@@ -22,12 +22,10 @@ class AWeighting {
   void flush();
 
  private:
-  static constexpr std::size_t kTaps = 25;
-
   std::array<Biquad, 2> high_pass_;
-  std::array<double, kTaps> taps_{};
-  /// Each sample is kept twice, so that the latest kTaps lie in a row.
-  std::array<double, 2 * kTaps> history_{};
+  std::vector<double> taps_;
+  /// Each sample is kept twice, so that the latest lie in a row.
+  std::vector<double> history_;
   std::size_t newest_ = 0;
 };
 

@@ -2,11 +2,15 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
+#include <numeric>
+#include <utility>
 
 namespace suavity {
 namespace {
 
-/// Keeps the best of the changes offered; of equals, the first, so the mildest are offered first.
+/// Gathers the changes that raise the score. Of equals the first wins, so the mildest are offered
+/// first.
 class Contest {
  public:
   Contest(const Cycle& cycle, const Scale& scale)
@@ -15,17 +19,24 @@ class Contest {
   void offer(Advice::Change change, std::size_t chord, double from, double to, Cycle changed) {
     std::ranges::sort(changed.chords, {}, &Chord::pulse);
     const Suavity suavity = score(changed, scale_);
-    if (suavity.overall <= to_beat_ + 1e-9) return;
-    to_beat_ = suavity.overall;
-    best_ = Advice{change, chord, from, to, changed, suavity};
+    if (suavity.overall > to_beat_ + kRoundingError) {
+      helpful_.push_back({change, chord, from, to, changed, suavity});
+    }
   }
 
-  const std::optional<Advice>& best() const { return best_; }
+  std::vector<Advice> ranking() && {
+    std::ranges::stable_sort(helpful_, std::greater(), [](const Advice& advice) {
+      return std::round(advice.suavity.overall / kRoundingError);
+    });
+    return std::move(helpful_);
+  }
 
  private:
+  static constexpr double kRoundingError = 1e-9;
+
   const Scale& scale_;
   double to_beat_;
-  std::optional<Advice> best_;
+  std::vector<Advice> helpful_;
 };
 
 void offer_note_changes(const Cycle& cycle, std::size_t chord, const Scale& scale,
@@ -74,6 +85,17 @@ void offer_event_changes(const Cycle& cycle, double place, Contest& contest) {
   }
 }
 
+/// Offers every beat of every grid that has a beat at `anchor`.
+void offer_grids(const Cycle& cycle, double anchor, Contest& contest) {
+  for (std::size_t count = 2; count <= kCycleRanges; ++count) {
+    for (std::size_t beat = 1; beat < count; ++beat) {
+      if (std::gcd(beat, count) > 1) continue;
+      const double share = static_cast<double>(beat) / static_cast<double>(count);
+      offer_event_changes(cycle, std::fmod(anchor + share, 1.0), contest);
+    }
+  }
+}
+
 }  // namespace
 
 std::optional<Advice> best_change(const Cycle& cycle, const Scale& scale) {
@@ -81,13 +103,18 @@ std::optional<Advice> best_change(const Cycle& cycle, const Scale& scale) {
   for (std::size_t chord = 0; chord < cycle.chords.size(); ++chord) {
     offer_note_changes(cycle, chord, scale, contest);
   }
-  for (std::size_t count = 2; count <= kCycleRanges; ++count) {
-    for (std::size_t beat = 1; beat < count; ++beat) {
-      const double share = static_cast<double>(beat) / static_cast<double>(count);
-      offer_event_changes(cycle, std::fmod(cycle.chords.front().pulse + share, 1.0), contest);
-    }
-  }
-  return contest.best();
+  offer_grids(cycle, cycle.chords.front().pulse, contest);
+  const std::vector<Advice> ranking = std::move(contest).ranking();
+  if (ranking.empty()) return std::nullopt;
+  return ranking.front();
+}
+
+std::vector<Advice> event_changes(const Cycle& cycle, const Scale& scale) {
+  Contest contest(cycle, scale);
+  offer_grids(cycle, cycle.chords.front().pulse, contest);
+  // The first event may be the one that is off the others' beat.
+  if (cycle.chords.size() > 1) offer_grids(cycle, cycle.chords[1].pulse, contest);
+  return std::move(contest).ranking();
 }
 
 }  // namespace suavity

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <optional>
+#include <vector>
 
 #include "suavity/scale/scale.h"
 #include "suavity/score/cycle.h"
@@ -28,5 +29,8 @@ struct Advice {
 /// score, or nothing if none raises it. A note moves up to half an octave along the scale; an
 /// event goes to any beat of a grid of up to 16. The tonal centre stays.
 std::optional<Advice> best_change(const Cycle& cycle, const Scale& scale);
+
+/// Every added or moved event that raises the cycle's overall score, the best first.
+std::vector<Advice> event_changes(const Cycle& cycle, const Scale& scale);
 
 }  // namespace suavity
