@@ -8,7 +8,8 @@
 //   stream_time       guint64    the end of the interval in the stream, in ns
 //   duration          guint64    the length of the interval, in ns
 //   state             string     ACQUIRING, RUNNING, APERIODIC, SILENT or NO_SIGNAL
-//   suavity, spread   structure  rhythmic, tonal, harmonic, overall (double)
+//   suavity, spread, uncertainty
+//                     structure  rhythmic, tonal, harmonic, overall (double)
 //   cycle             structure  period_seconds, period_stddev_seconds, confidence (double),
 //                                count (guint)
 //   level_dbfs, level_db_spl, clipped_share, received_share, tonal_centre_hz, bandwidth_hz

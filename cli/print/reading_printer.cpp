@@ -23,7 +23,7 @@ std::vector<Table::Column> with_reading_columns(std::vector<Table::Column> colum
                                  {"RHYTHMIC", Align::kRight},
                                  {"TONAL", Align::kRight},
                                  {"HARMONIC", Align::kRight},
-                                 {"OVERALL", Align::kRight},
+                                 {"OVERALL", Align::kRight, 12},
                                  {"SPREAD", Align::kRight},
                                  {"DBFS", Align::kRight, 6}});
   if (quality == ReadingPrinter::Quality::kShown) {
@@ -37,6 +37,12 @@ std::vector<Table::Column> with_reading_columns(std::vector<Table::Column> colum
 
 std::string fixed(bool known, double value, int decimals) {
   return known ? fmt::format("{:.{}f}", value, decimals) : "";
+}
+
+/// As many as a score with this uncertainty supports.
+int score_decimals(double uncertainty) {
+  if (uncertainty < 0.005) return 3;
+  return uncertainty < 0.1 ? 2 : 1;
 }
 
 template <typename Number>
@@ -87,6 +93,7 @@ std::vector<std::pair<const char*, std::string>> csv_fields(const v1::Reading& r
       {"level_dba", exact(quality.has_level_dba(), quality.level_dba())},
       {"loudness_sone", exact(quality.has_loudness_sone(), quality.loudness_sone())},
       {"sharpness_acum", exact(quality.has_sharpness_acum(), quality.sharpness_acum())},
+      {"overall_uncertainty", exact(reading.has_uncertainty(), reading.uncertainty().overall())},
   };
 }
 
@@ -101,15 +108,21 @@ std::string csv_line(const v1::Reading& reading, Part part) {
 Table::Row table_row(Table::Row row, const v1::Reading& reading, ReadingPrinter::Quality quality) {
   const double period = reading.cycle().period_seconds();
   const bool cyclic = period > 0;
-  const bool scored = reading.has_suavity();
-  const v1::Suavity& scores = reading.suavity();
-  row.insert(row.end(),
-             {v1::Reading::State_Name(reading.state()), cyclic ? format_period(period) : "",
-              cyclic ? fixed(true, 60 / period, period < 0.01 ? 0 : 1) : "",
-              fixed(scored, scores.rhythmic(), 3), fixed(scored, scores.tonal(), 3),
-              fixed(scored, scores.harmonic(), 3), fixed(scored, scores.overall(), 3),
-              fixed(reading.has_spread(), reading.spread().overall(), 3),
-              fixed(reading.has_level_dbfs(), reading.level_dbfs(), 1)});
+  const v1::Suavity& uncertainty = reading.uncertainty();
+  const auto score = [&](double (v1::Suavity::*part)() const) {
+    return fixed(reading.has_suavity(), (reading.suavity().*part)(),
+                 score_decimals((uncertainty.*part)()));
+  };
+  const int decimals = score_decimals(uncertainty.overall());
+  std::string overall = score(&v1::Suavity::overall);
+  if (reading.has_uncertainty()) overall += " ±" + fixed(true, uncertainty.overall(), decimals);
+  row.insert(
+      row.end(),
+      {v1::Reading::State_Name(reading.state()), cyclic ? format_period(period) : "",
+       cyclic ? fixed(true, 60 / period, period < 0.01 ? 0 : 1) : "", score(&v1::Suavity::rhythmic),
+       score(&v1::Suavity::tonal), score(&v1::Suavity::harmonic), overall,
+       fixed(reading.has_spread(), reading.spread().overall(), decimals),
+       fixed(reading.has_level_dbfs(), reading.level_dbfs(), 1)});
   if (quality == ReadingPrinter::Quality::kShown) {
     const v1::SoundQuality& sound = reading.sound_quality();
     row.insert(row.end(), {fixed(sound.has_level_dba(), sound.level_dba(), 1),

@@ -58,8 +58,8 @@ function machineRow(id) {
       setText(note, state.note || (alert?.summary ?? ""));
       const share = (reading.drift ?? 0) / driftThreshold(id);
       drift.set(format.fixed(reading.drift, 1), share / 2, share > 1 ? "bad" : share > 0.8 ? "warn" : "good");
-      overall.set(format.fixed(reading.suavity?.overall, 2), reading.suavity?.overall ?? 0);
-      for (const { key, cell } of parts) setText(cell, format.fixed(reading.suavity?.[key], 2));
+      overall.set(format.score(reading, "overall"), reading.suavity?.overall ?? 0);
+      for (const { key, cell } of parts) setText(cell, format.score(reading, key));
       setText(speed, format.speed(reading));
       setText(age, format.age(ageOf(source)));
     },

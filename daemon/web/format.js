@@ -10,6 +10,15 @@ const DATE_AND_TIME = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", ti
 /** @param {number | undefined} value @param {number} decimals */
 export const fixed = (value, decimals) => value?.toFixed(decimals).replace("-", "−") ?? UNKNOWN;
 
+/** With no more digits than its uncertainty supports. @param {Reading} reading @param {Score} key */
+export const score = ({ suavity, uncertainty }, key) => fixed(suavity?.[key], (uncertainty?.[key] ?? 0) < 0.1 ? 2 : 1);
+
+/** How far the overall score can be trusted. @param {Reading} reading */
+export function doubt({ uncertainty, spread }) {
+  if (!uncertainty) return spread ? `± ${fixed(spread.overall, 2)} from cycle to cycle` : "";
+  return `± ${fixed(Math.max(uncertainty.overall, 0.01), uncertainty.overall < 0.1 ? 2 : 1)}, with 95 % confidence`;
+}
+
 /** @param {number} count @param {string} noun */
 export const counted = (count, noun) => `${WHOLE.format(count)} ${noun}${count === 1 ? "" : "s"}`;
 

@@ -76,12 +76,12 @@ export function machinePage(id, signal) {
     openAlerts.hidden = !open.length;
     alerts.set(open);
 
-    const { drift, suavity, spread, level_db_spl, level_dbfs } = reading;
+    const { drift, level_db_spl, level_dbfs } = reading;
     const noDrift = baseline ? "measured while the machine runs" : "needs a baseline";
     const changed = (drift ?? 0) > driftThreshold(id);
     const driftNote = changed ? format.changes(reading.drift_changes) : "from its baseline; up to about 1 is normal";
     tiles.drift.set(format.fixed(drift, 1), drift === undefined ? noDrift : driftNote, changed ? "bad" : "");
-    tiles.overall.set(format.fixed(suavity?.overall, 2), spread ? `± ${format.fixed(spread.overall, 2)} from cycle to cycle` : "");
+    tiles.overall.set(format.score(reading, "overall"), format.doubt(reading));
     tiles.speed.set(format.speed(reading),
       reading.cycle ? `a cycle every ${Number((1000 * reading.cycle.period_seconds).toPrecision(4))} ms` : "");
     const level = level_db_spl === undefined ? `${format.fixed(level_dbfs, 1)} dBFS` : `${format.fixed(level_db_spl, 1)} dB SPL`;

@@ -32,8 +32,9 @@ export function radarCard(signal) {
   return {
     element: card("Suavity", "radar live", box.element, scores),
     /** @param {Reading} reading */
-    set({ suavity }) {
-      for (const { key, value } of rows) setText(value, format.fixed(suavity?.[key], 2));
+    set(reading) {
+      const { suavity } = reading;
+      for (const { key, value } of rows) setText(value, format.score(reading, key));
       box.draw(suavity ? [{
         ...line("Score", axes.map((key) => suavity[key]), "overall"),
         backgroundColor: () => colour("overall", "33"),

@@ -23,6 +23,7 @@ interface Reading {
   state: State;
   suavity?: Scores;
   spread?: Scores;
+  uncertainty?: Scores;
   cycle?: { period_seconds: number };
   level_dbfs?: number;
   level_db_spl?: number;

@@ -68,6 +68,18 @@ def test_table_and_csv_agree_with_json(good):
     assert record["drift"] == ""
 
 
+def test_a_score_has_no_more_digits_than_its_uncertainty_supports(good, tmp_path):
+    time = np.arange(4 * 48000) / 48000
+    rush = np.random.default_rng(1).normal(0, 0.03, time.size) * (1 + 3 * np.exp(-9 * (time % 0.3)))
+    for path, decimals in [(good, 3), (wav(tmp_path / "rush.wav", rush), 2)]:
+        reading = analyze(path)[0]
+        overall, uncertainty = reading["suavity"]["overall"], reading["uncertainty"]["overall"]
+        row = suavity("analyze", path).stdout.splitlines()[1]
+        assert f" {overall:.{decimals}f} ±{uncertainty:.{decimals}f} " in row
+        (record,) = csv.DictReader(io.StringIO(suavity("analyze", "--csv", path).stdout))
+        assert float(record["overall_uncertainty"]) == uncertainty
+
+
 def test_each_interval_has_a_reading_and_a_time(good):
     readings = suavity_json("analyze", good, "--each", "--interval", "1500ms", "--source-id", "c1",
                             "--start-time", "2026-12-18T21:00:00+01:00")

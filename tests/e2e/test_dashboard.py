@@ -107,6 +107,14 @@ def test_the_filter_finds_machines_that_are_too_many_to_list(page, daemon):
     assert page.texts(".fleet tbody a") == ["m1002"]
 
 
+def test_an_uncertain_score_has_one_decimal(page, daemon):
+    uncertainty = {"rhythmic": 0.01, "tonal": 0.2, "harmonic": 0.01, "overall": 0.13}
+    publish(daemon, [reading("unsure", overall=0.34, uncertainty=uncertainty)])
+    page.open("machine/unsure")
+    page.wait_for(".machine", "± 0.1, with 95 % confidence")
+    assert page.texts(".scores b") == ["0.3", "0.75", "0.4", "0.61"]
+
+
 def test_a_live_machine_shows_its_scores_cycle_and_signature(page, daemon, spawn):
     spawn(*gst_command("suavitytestsrc is-live=true machine=asymmetric-engine",
                        f"! suavity source-id=hall-1/engine server={daemon.address} ! fakesink"))
