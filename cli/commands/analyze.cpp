@@ -231,6 +231,7 @@ void add_analyze(Command program) {
       check_report(options);
       options.analysis.settings.keep_spectra = true;
       options.analysis.kept_samples = kMaxReportSamples;
+      options.jobs = std::min(options.jobs, kMaxReportJobs);
     }
     if (!options.baseline_file.empty()) {
       options.baseline = proto::from_message(read_baseline_file(options.baseline_file));

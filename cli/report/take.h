@@ -12,6 +12,8 @@ namespace suavity::cli {
 
 /// How much of a file the report holds in memory: ten minutes at 48 kHz.
 inline constexpr std::size_t kMaxReportSamples = std::size_t{600} * 48000;
+/// Trials on that much take about 500 MB, so only so many files are studied at once.
+inline constexpr int kMaxReportJobs = 4;
 
 /// An excerpt to listen to.
 struct Clip {

@@ -3,6 +3,7 @@
 import base64
 import html
 import re
+import wave
 
 import numpy as np
 import pytest
@@ -38,6 +39,22 @@ def words(page):
 
 def promised(text):
     return tuple(map(float, re.search(r"Overall goes from ([\d.]+) to ([\d.]+)\.", text).groups()))
+
+
+def dropped(text):
+    """The note and the edges of its band, or None."""
+    match = re.search(r"Drop the note at ([\d.]+) Hz.*?from ([\d.]+) Hz to ([\d.]+) Hz", text)
+    return match and tuple(map(float, match.groups()))
+
+
+def without_band(sound, low, high, rate=RATE):
+    """By a kind of filter that the program does not use: an FIR, a windowed sinc."""
+    half = round(4 * rate / (high - low))
+    time = np.arange(-half, half + 1) / rate
+    band = 2 * (high * np.sinc(2 * high * time) - low * np.sinc(2 * low * time)) / rate
+    size = 1 << (len(sound) + 2 * half).bit_length()
+    spectrum = np.fft.rfft(sound, size) * np.fft.rfft(band * np.kaiser(len(time), 10), size)
+    return sound - np.fft.irfft(spectrum)[half:half + len(sound)]
 
 
 def clips(page):
@@ -188,22 +205,35 @@ def test_a_wrong_design_is_refused(tmp_path, arguments, cause):
 def test_a_dropped_note_gives_what_was_promised(tmp_path, sound, harsh_hz):
     page = write_report(tmp_path, wav(tmp_path / "a.wav", sound))
     text = words(page)
-    note, low, high = map(float, re.search(
-        r"Drop the note at ([\d.]+) Hz.*?from ([\d.]+) Hz to ([\d.]+) Hz", text).groups())
+    note, low, high = dropped(text)
     assert note == pytest.approx(harsh_hz, rel=0.01)
     before, after = promised(text)
     assert overall(tmp_path / "a.wav") == pytest.approx(before, abs=0.0051)
-
-    # A kind of filter that the program does not use.
-    spectrum = np.fft.rfft(sound)
-    hz = np.fft.rfftfreq(len(sound), 1 / RATE)
-    spectrum[(low < hz) & (hz < high)] = 0
-    assert overall(wav(tmp_path / "b.wav", np.fft.irfft(spectrum))) == pytest.approx(after, abs=0.02)
+    filtered = wav(tmp_path / "b.wav", without_band(sound, low, high))
+    assert overall(filtered) == pytest.approx(after, abs=0.02)
 
     for label, heard in ("Before", True), ("After", False):
         (tmp_path / "clip.mp3").write_bytes(clips(page)[label])
         chords = suavity_json("analyze", tmp_path / "clip.mp3")[0]["detail"]["chords"]
         assert any(low < each < high for chord in chords for each in chord["notes_hz"]) == heard
+
+
+def test_promises_hold_for_real_recordings(tmp_path, recordings):
+    misses = []
+    for path in [*sorted(recordings.glob("drone-motor*/*.wav")),
+                 *sorted(recordings.glob("tonal-compressor/*.wav"))]:
+        text = words(write_report(tmp_path, path))
+        if not dropped(text):
+            continue
+        with wave.open(str(path)) as file:
+            rate = file.getframerate()
+            frames = np.frombuffer(file.readframes(file.getnframes()), "<i2")
+            sound = frames[::file.getnchannels()] / 32768
+        filtered = without_band(sound, *dropped(text)[1:], rate)
+        score = overall(wav(tmp_path / "b.wav", filtered, rate=rate, kind="f4"))
+        misses.append(abs(score - promised(text)[1]))
+    print(f"{len(misses)} promises, missed by {max(misses):.3f} at most")
+    assert max(misses) <= 0.02
 
 
 @pytest.mark.parametrize("events", [
