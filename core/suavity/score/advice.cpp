@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <map>
 #include <numeric>
-#include <utility>
 
 namespace suavity {
 namespace {
@@ -20,15 +20,16 @@ class Contest {
     std::ranges::sort(changed.chords, {}, &Chord::pulse);
     const Suavity suavity = score(changed, scale_);
     if (suavity.overall > to_beat_ + kRoundingError) {
-      helpful_.push_back({change, chord, from, to, changed, suavity});
+      helpful_.emplace(std::round(suavity.overall / kRoundingError),
+                       Advice{change, chord, from, to, changed, suavity});
     }
   }
 
-  std::vector<Advice> ranking() && {
-    std::ranges::stable_sort(helpful_, std::greater(), [](const Advice& advice) {
-      return std::round(advice.suavity.overall / kRoundingError);
-    });
-    return std::move(helpful_);
+  std::vector<Advice> ranking() const {
+    std::vector<Advice> ranked;
+    ranked.reserve(helpful_.size());
+    for (const auto& [merit, advice] : helpful_) ranked.push_back(advice);
+    return ranked;
   }
 
  private:
@@ -36,7 +37,7 @@ class Contest {
 
   const Scale& scale_;
   double to_beat_;
-  std::vector<Advice> helpful_;
+  std::multimap<double, Advice, std::greater<>> helpful_;
 };
 
 void offer_note_changes(const Cycle& cycle, std::size_t chord, const Scale& scale,
@@ -104,7 +105,7 @@ std::optional<Advice> best_change(const Cycle& cycle, const Scale& scale) {
     offer_note_changes(cycle, chord, scale, contest);
   }
   offer_grids(cycle, cycle.chords.front().pulse, contest);
-  const std::vector<Advice> ranking = std::move(contest).ranking();
+  const std::vector<Advice> ranking = contest.ranking();
   if (ranking.empty()) return std::nullopt;
   return ranking.front();
 }
@@ -114,7 +115,7 @@ std::vector<Advice> event_changes(const Cycle& cycle, const Scale& scale) {
   offer_grids(cycle, cycle.chords.front().pulse, contest);
   // The first event may be the one that is off the others' beat.
   if (cycle.chords.size() > 1) offer_grids(cycle, cycle.chords[1].pulse, contest);
-  return std::move(contest).ranking();
+  return contest.ranking();
 }
 
 }  // namespace suavity

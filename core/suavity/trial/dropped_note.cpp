@@ -163,7 +163,7 @@ std::vector<Cut> promising_cuts(const Recording& recording, const Reading& summa
       if (gain > kPromiseTolerance / 2) cuts.push_back(cut);
     }
   }
-  std::ranges::stable_sort(cuts, std::greater(), &Cut::merit);
+  std::ranges::sort(cuts, std::greater(), &Cut::merit);
   cuts.resize(std::min(cuts.size(), kMostTrials));
   return cuts;
 }
