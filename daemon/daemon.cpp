@@ -4,8 +4,9 @@
 #include "daemon/admin/sources.h"
 #include "daemon/admin/tokens.h"
 #include "daemon/alerts/alerts.h"
+#include "daemon/alerts/delivery.h"
+#include "daemon/alerts/heartbeat.h"
 #include "daemon/alerts/webhooks.h"
-#include "daemon/api/preflight.h"
 #include "daemon/archive/queries.h"
 #include "daemon/baselines/baselines.h"
 #include "daemon/cluster/jetstream_log.h"
@@ -45,17 +46,19 @@ Daemon::~Daemon() { stop(); }
 
 void Daemon::start() {
   health_.watch("store", Effect::kNoStoring, [this] { return log_->problem(); });
-  if (!config_.tls.cert.empty()) read_tls_files(config_.tls);
   modules_.push_back(make_recorder(context_, feed_, counts_));
   modules_.push_back(make_tokens(context_));
   // Modules see each reading in this order, and the alerts need the drift that a baseline gives it.
   auto alerts = std::make_unique<Alerts>(context_, feed_);
   modules_.push_back(std::make_unique<Baselines>(
       context_, feed_, std::bind_front(&Alerts::on_baseline_changed, alerts.get())));
+  modules_.push_back(make_heartbeat(context_, *alerts));
   modules_.push_back(std::move(alerts));
+  Delivery::add_kind(writer_);
   modules_.push_back(make_webhooks(context_));
-  modules_.push_back(
-      make_http_server(context_, [this] { return render_metrics(context_, feed_, counts_); }));
+  modules_.push_back(make_http_server(context_, certificates_, [this] {
+    return render_metrics(context_, feed_, counts_, certificates_);
+  }));
   serve_publishing(context_, counts_);
   serve_watching(context_, feed_);
   serve_queries(context_, feed_);
@@ -67,7 +70,7 @@ void Daemon::start() {
   log_->start();
   for (const auto& module : modules_) module->start();
   // Last, so that whoever finds this port open finds the others open too.
-  server_ = std::make_unique<GrpcServer>(api_, config_, log_->ready());
+  server_ = std::make_unique<GrpcServer>(api_, config_, certificates_, log_->ready());
   context_.announcements.insert(context_.announcements.begin(),
                                 "listening on " + server_->address().to_string());
 }
@@ -86,6 +89,7 @@ void Daemon::tick() {
     throw std::runtime_error(problem);
   }
   server_->set_serving(log_->ready());
+  certificates_.tick();
   api_.tick();
   for (const auto& module : modules_) module->tick();
 }

@@ -7,6 +7,7 @@
 #include "daemon/archive/feed.h"
 #include "daemon/context.h"
 #include "daemon/ingest/counts.h"
+#include "daemon/tls/certificates.h"
 
 namespace suavity::daemon {
 
@@ -33,6 +34,7 @@ class Daemon {
 
   const Config config_;
   Health health_;
+  Certificates certificates_{config_, health_};
   Store store_;
   Feed feed_;
   ReadingCounts counts_;

@@ -1,7 +1,7 @@
 daemon_deps = [
   proto_dep,
   threads_dep,
-  dependency('libcrypto', include_type: 'system'),
+  openssl_dep,
   dependency('libsoup-3.0', version: '>= 3.2', include_type: 'system'),
   dependency('prometheus-cpp-core', include_type: 'system'),
   dependency('libnats', include_type: 'system'),
@@ -15,7 +15,10 @@ daemon_sources = files(
   'admin/tokens.cpp',
   'alerts/alerts.cpp',
   'alerts/default_rule.cpp',
+  'alerts/delivery.cpp',
+  'alerts/endpoint.cpp',
   'alerts/evaluator.cpp',
+  'alerts/heartbeat.cpp',
   'alerts/hold.cpp',
   'alerts/rule.cpp',
   'alerts/service.cpp',
@@ -68,6 +71,8 @@ daemon_sources = files(
   'store/store.cpp',
   'support/text.cpp',
   'support/workers.cpp',
+  'tls/certificates.cpp',
+  'tls/refusals.cpp',
   'watch/cursor.cpp',
   'watch/watching.cpp',
 )

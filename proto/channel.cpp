@@ -8,6 +8,7 @@
 #include <grpcpp/support/channel_arguments.h>
 
 #include <algorithm>
+#include <array>
 #include <cstdlib>
 #include <optional>
 #include <stdexcept>
@@ -15,6 +16,7 @@
 #include "common/address.h"
 #include "common/text.h"
 #include "common/user_files.h"
+#include "proto/certificate.h"
 #include "proto/rules.h"
 
 namespace suavity::proto {
@@ -87,6 +89,11 @@ std::optional<grpc::SslCredentialsOptions> read_tls(const Credentials& credentia
   tls.pem_root_certs = read_pem("tls-ca", credentials.tls_ca, "CERTIFICATE");
   tls.pem_cert_chain = read_pem("tls-cert", credentials.tls_cert, "CERTIFICATE");
   tls.pem_private_key = read_pem("tls-key", credentials.tls_key, "PRIVATE KEY");
+  if (!credentials.tls_cert.empty() && !is_key_of(tls.pem_private_key, tls.pem_cert_chain)) {
+    throw std::invalid_argument(
+        fmt::format("tls-key {} is not the key of the certificate {}, or has a passphrase",
+                    credentials.tls_key, credentials.tls_cert));
+  }
   return tls;
 }
 
@@ -142,6 +149,43 @@ std::vector<std::string> parse_servers(std::string_view list) {
 void check(const std::vector<std::string>& servers, const Credentials& credentials) {
   const bool with_tls = read_tls(credentials).has_value();
   for (const std::string& server : servers) read_token(server, credentials, with_tls);
+}
+
+std::vector<std::string> certificate_warnings(const Credentials& credentials) {
+  std::vector<std::string> warnings;
+  const auto look_at = [&](std::string_view setting, const std::string& path, auto choose) {
+    try {
+      const std::optional<Certificate> certificate = choose(read_pem(setting, path, "CERTIFICATE"));
+      if (const auto warning = certificate ? certificate->warning() : std::nullopt) {
+        warnings.push_back(fmt::format("{} {}: the certificate {} {}; renew it", setting, path,
+                                       certificate->subject, *warning));
+      }
+    } catch (const std::invalid_argument& error) {
+      warnings.emplace_back(error.what());
+    }
+  };
+  look_at("tls-ca", credentials.tls_ca, last_of_authorities);
+  look_at("tls-cert", credentials.tls_cert, weakest_of_chain);
+  return warnings;
+}
+
+bool may_be_tls_fault(const Credentials& credentials, std::string_view cause) {
+  if (credentials.tls_ca.empty() && credentials.tls_cert.empty()) return false;
+  // A daemon that refuses the client's certificate just hangs up.
+  constexpr std::array<std::string_view, 5> kSigns = {"andshake", "Peer name", "Socket closed",
+                                                      "reset by peer", "Broken pipe"};
+  return std::ranges::any_of(kSigns, [&](auto sign) { return cause.find(sign) != cause.npos; });
+}
+
+std::optional<std::string> explain_tls_fault(const std::string& server,
+                                             const Credentials& credentials) {
+  try {
+    const auto tls = read_tls(credentials);
+    if (!tls || server.starts_with(kUnixPrefix)) return std::nullopt;
+    return find_tls_fault(server, {tls->pem_root_certs, tls->pem_cert_chain});
+  } catch (const std::invalid_argument& error) {
+    return error.what();
+  }
 }
 
 Connection::Connection(const std::string& server, const Credentials& credentials) {

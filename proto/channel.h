@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -44,6 +45,15 @@ std::vector<std::string> parse_servers(std::string_view list);
 /// Reads the files once, to find at the start what would make every connection fail.
 /// Throws std::invalid_argument naming the file or setting, never a secret.
 void check(const std::vector<std::string>& servers, const Credentials& credentials);
+
+/// One line for each of the client's own certificates that is invalid, or soon will be.
+std::vector<std::string> certificate_warnings(const Credentials& credentials);
+
+/// Whether gRPC's words for a failed call may stand for a certificate that one side refused.
+bool may_be_tls_fault(const Credentials& credentials, std::string_view cause);
+/// Which certificate is at fault and why, if one is. It connects, and may block for a second.
+std::optional<std::string> explain_tls_fault(const std::string& server,
+                                             const Credentials& credentials);
 
 /// A channel to one daemon. It connects at the first call, and never through a proxy.
 ///

@@ -1,5 +1,6 @@
 protobuf_dep = dependency('protobuf', include_type: 'system')
 grpc_dep = dependency('grpc++', include_type: 'system')
+openssl_dep = dependency('openssl', include_type: 'system')
 protoc = find_program('protoc')
 grpc_plugin = find_program('grpc_cpp_plugin')
 
@@ -11,15 +12,17 @@ proto_library = shared_library(
   'suavity-proto',
   files(
     'baseline.cpp',
+    'certificate.cpp',
     'channel.cpp',
     'convert.cpp',
     'rules.cpp',
     'time_messages.cpp',
+    'tls_fault.cpp',
   ),
   generated_sources,
   generated_headers,
   include_directories: [root_include, proto_include],
-  dependencies: [common_dep, protobuf_dep, grpc_dep],
+  dependencies: [common_dep, protobuf_dep, grpc_dep, openssl_dep],
   version: meson.project_version(),
   install: true,
 )

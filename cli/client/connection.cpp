@@ -105,7 +105,8 @@ std::string brief(const std::string& cause) {
   return last == std::string::npos ? cause : cause.substr(last + 2);
 }
 
-CallError error_for(const std::string& server, const grpc::Status& status, bool answered) {
+CallError error_for(const std::string& server, const proto::Credentials& credentials,
+                    const grpc::Status& status, bool answered) {
   using Kind = CallError::Kind;
   const std::string& cause = status.error_message();
   const std::string plain = fmt::format("{}: {}", server, cause);
@@ -113,6 +114,11 @@ CallError error_for(const std::string& server, const grpc::Status& status, bool 
     case grpc::UNAVAILABLE:
     case grpc::CANCELLED:
       if (answered) return {Kind::kUnavailable, fmt::format("lost {} ({})", server, cause)};
+      if (const auto fault = proto::may_be_tls_fault(credentials, cause)
+                                 ? proto::explain_tls_fault(server, credentials)
+                                 : std::nullopt) {
+        return {Kind::kUnavailable, fmt::format("cannot reach suavityd at {}: {}", server, *fault)};
+      }
       return {Kind::kUnavailable,
               fmt::format("cannot reach suavityd at {} ({}); check that it runs, and --server{}",
                           server, brief(cause),
@@ -180,7 +186,7 @@ void Client::stream(std::string_view method, const Message& request, Message& re
     const grpc::Status status = call.finish();
     if (status.ok()) return;
 
-    const CallError error = error_for(server, status, answered);
+    const CallError error = error_for(server, credentials_, status, answered);
     if (error.kind() != CallError::Kind::kUnavailable) throw CallError(error);
     connection_.reset();
     current_ = (current_ + 1) % servers_.size();

@@ -14,6 +14,7 @@
 #include "common/text.h"
 #include "proto/convert.h"
 #include "proto/time_messages.h"
+#include "suavity/v1/admin.pb.h"
 #include "suavity/v1/alert.pb.h"
 
 namespace suavity::cli {
@@ -91,8 +92,22 @@ int follow(const Options& options) {
   return kExitSuccess;
 }
 
+/// No alerts may mean that the daemon cannot raise any.
+void print_problems(Client& client) {
+  const auto status =
+      client.call<v1::DaemonStatus>("AdminService/GetDaemonStatus", v1::GetDaemonStatusRequest());
+  for (const v1::Problem& problem : status.problems()) {
+    print_message("the daemon has a problem: " + problem.message());
+  }
+  // 0.1.0 has no list.
+  if (status.problems().empty() && !status.problem().empty()) {
+    print_message("the daemon has a problem: " + status.problem());
+  }
+}
+
 int list(const Options& options) {
   Client client(options.connection);
+  print_problems(client);
   v1::ListAlertsRequest request;
   request.set_source_id(options.id);
   request.set_show_resolved(options.all);

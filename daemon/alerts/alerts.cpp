@@ -155,6 +155,12 @@ void Alerts::tick() {
   propose(std::move(events), last_event);
 }
 
+std::int64_t Alerts::request_proof() {
+  const std::int64_t count = proof_count_;
+  proof_wanted_ = true;
+  return count;
+}
+
 void Alerts::propose(std::vector<Event> events, std::int64_t last_event) {
   std::string payload;
   for (Event& event : events) {
@@ -169,12 +175,14 @@ void Alerts::propose(std::vector<Event> events, std::int64_t last_event) {
     if (payload.size() + bytes.size() + 8 > kMaxPayloadBytes) break;
     put_string(payload, bytes);
   }
-  if (payload.empty()) return;
+  if (payload.empty() && !proof_wanted_) return;
   busy_until_ = SteadyClock::now() + 15s;
   try {
-    context_.log.append({.kind = "alerts.change",
-                         .payload = std::move(payload),
-                         .done = [this](const Outcome&) { busy_until_ = SteadyClock::now(); }});
+    context_.log.append(
+        {.kind = "alerts.change", .payload = std::move(payload), .done = [this](const Outcome&) {
+           if (proof_wanted_.exchange(false)) ++proof_count_;
+           busy_until_ = SteadyClock::now();
+         }});
   } catch (const Error&) {
     // The log is full. The same will be proposed again.
     busy_until_ = SteadyClock::now();

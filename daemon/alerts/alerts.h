@@ -24,6 +24,11 @@ class Alerts final : public Module {
   /// Drift from the old baseline says nothing about the new one.
   void on_baseline_changed(Transaction& transaction, const std::string& source_id);
 
+  /// From any thread. The next round of judging goes through the log even if it changes nothing,
+  /// and raises proof_count() once it is stored. Returns the count before.
+  std::int64_t request_proof();
+  [[nodiscard]] std::int64_t proof_count() const { return proof_count_; }
+
   void load(Database& db) override;
   void on_reading(Transaction& transaction, v1::Reading& reading) override;
   void on_source_deleted(Transaction& transaction, const std::string& source_id) override;
@@ -65,6 +70,8 @@ class Alerts final : public Module {
   bool was_ready_ = true;
   /// Nothing more is proposed until the last proposal is applied, or this time has come.
   std::atomic<SteadyClock::time_point> busy_until_{};
+  std::atomic<bool> proof_wanted_ = false;
+  std::atomic<std::int64_t> proof_count_ = 0;
 };
 
 }  // namespace suavity::daemon

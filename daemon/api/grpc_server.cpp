@@ -1,6 +1,7 @@
 #include "daemon/api/grpc_server.h"
 
 #include <fmt/format.h>
+#include <grpc/grpc_security.h>
 #include <grpcpp/alarm.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/health_check_service_interface.h>
@@ -13,6 +14,7 @@
 
 #include "daemon/api/preflight.h"
 #include "daemon/support/text.h"
+#include "daemon/tls/refusals.h"
 #include "proto/rules.h"
 
 namespace suavity::daemon {
@@ -124,16 +126,46 @@ class RawService final : public grpc::Service {
   int count_ = 0;
 };
 
-std::shared_ptr<grpc::ServerCredentials> credentials_for(const TlsConfig& tls) {
-  if (tls.cert.empty()) return grpc::InsecureServerCredentials();
-  const TlsFiles files = read_tls_files(tls);
-  grpc::SslServerCredentialsOptions options(
-      tls.client_ca.empty() ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
-                            : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
-  options.pem_root_certs = files.client_ca;
-  options.pem_key_cert_pairs.push_back({files.key, files.cert});
-  return grpc::SslServerCredentials(options);
-}
+/// Gives each new connection the latest certificate, and leaves the open ones alone. Only gRPC's C
+/// interface can be handed one that has been checked.
+class RenewedCredentials final : public grpc::ServerCredentials {
+ public:
+  explicit RenewedCredentials(const Certificates& certificates) : certificates_(certificates) {}
+
+  void SetAuthMetadataProcessor(const std::shared_ptr<grpc::AuthMetadataProcessor>&) override {}
+
+ private:
+  int AddPortToServer(const std::string& address, grpc_server* server) override {
+    const bool mutual = !certificates_.current()->client_ca.empty();
+    if (mutual) log_grpc_refusals();
+    grpc_server_credentials* credentials = grpc_ssl_server_credentials_create_with_options(
+        grpc_ssl_server_credentials_create_options_using_config_fetcher(
+            mutual ? GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY
+                   : GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE,
+            fetch, this));
+    const int port = grpc_server_add_http2_port(server, address.c_str(), credentials);
+    grpc_server_credentials_release(credentials);
+    return port;
+  }
+
+  static grpc_ssl_certificate_config_reload_status fetch(
+      void* data, grpc_ssl_server_certificate_config** config) {
+    auto& self = *static_cast<RenewedCredentials*>(data);
+    const std::lock_guard lock(self.mutex_);
+    const auto files = self.certificates_.current();
+    if (std::exchange(self.given_, files) == files)
+      return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
+    const grpc_ssl_pem_key_cert_pair pair{files->key.c_str(), files->cert.c_str()};
+    // gRPC aborts without authorities, even where it asks no client for a certificate.
+    const std::string& authorities = files->client_ca.empty() ? files->cert : files->client_ca;
+    *config = grpc_ssl_server_certificate_config_create(authorities.c_str(), &pair, 1);
+    return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
+  }
+
+  const Certificates& certificates_;
+  std::mutex mutex_;
+  std::shared_ptr<const TlsFiles> given_;
+};
 
 void set_limits(grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(proto::kMaxMessageBytes);
@@ -159,11 +191,14 @@ void set_limits(grpc::ServerBuilder& builder) {
 struct GrpcServer::Parts {
   std::map<std::string, RawService> services;
   std::filesystem::path socket;
+  /// It must outlive the server, which calls it.
+  std::shared_ptr<grpc::ServerCredentials> credentials;
   std::unique_ptr<grpc::Server> server;
   std::optional<bool> serving;
 };
 
-GrpcServer::GrpcServer(Api& api, const Config& config, bool serving)
+GrpcServer::GrpcServer(Api& api, const Config& config, const Certificates& certificates,
+                       bool serving)
     : address_(config.listen), parts_(std::make_unique<Parts>()) {
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
@@ -175,7 +210,9 @@ GrpcServer::GrpcServer(Api& api, const Config& config, bool serving)
   for (auto& [name, service] : parts_->services) builder.RegisterService(&service);
 
   check_can_listen(address_);
-  builder.AddListeningPort(address_.to_string(), credentials_for(config.tls), &address_.port);
+  parts_->credentials = certificates.current() ? std::make_shared<RenewedCredentials>(certificates)
+                                               : grpc::InsecureServerCredentials();
+  builder.AddListeningPort(address_.to_string(), parts_->credentials, &address_.port);
   if (prepare_admin_socket(config.admin_socket())) {
     parts_->socket = config.admin_socket();
     builder.AddListeningPort("unix:" + parts_->socket.string(), grpc::InsecureServerCredentials());

@@ -4,6 +4,7 @@
 
 #include "daemon/api/api.h"
 #include "daemon/config/config.h"
+#include "daemon/tls/certificates.h"
 
 namespace suavity::daemon {
 
@@ -12,7 +13,7 @@ namespace suavity::daemon {
 class GrpcServer {
  public:
   /// Throws std::runtime_error if it cannot listen.
-  GrpcServer(Api& api, const Config& config, bool serving);
+  GrpcServer(Api& api, const Config& config, const Certificates& certificates, bool serving);
   /// Close the Api first, so that clients are told why their calls end.
   ~GrpcServer();
 

@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 #include <netdb.h>
-#include <openssl/pem.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -24,22 +23,6 @@ int try_bind(const addrinfo& candidate) {
   const int error = bind(descriptor, candidate.ai_addr, candidate.ai_addrlen) == 0 ? 0 : errno;
   close(descriptor);
   return error;
-}
-
-template <typename Object>
-auto parse_pem(const std::string& pem, Object* (*parse)(BIO*, Object**, pem_password_cb*, void*),
-               void (*release)(Object*)) {
-  const std::unique_ptr<BIO, int (*)(BIO*)> text(
-      BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())), BIO_free);
-  const auto no_passphrase = [](char*, int, int, void*) { return -1; };
-  return std::unique_ptr<Object, void (*)(Object*)>(
-      parse(text.get(), nullptr, no_passphrase, nullptr), release);
-}
-
-auto parse_certificate(const std::string& pem, const std::string& path) {
-  auto certificate = parse_pem(pem, PEM_read_bio_X509, X509_free);
-  if (!certificate) throw std::runtime_error(fmt::format("{} holds no PEM certificate", path));
-  return certificate;
 }
 
 }  // namespace
@@ -84,24 +67,6 @@ bool prepare_admin_socket(const std::filesystem::path& path) {
   std::filesystem::remove(path, ignored);
   if (error != 0) log_warning(fmt::format("there is no {}: {}", name, std::strerror(error)));
   return error == 0;
-}
-
-TlsFiles read_tls_files(const TlsConfig& tls) {
-  TlsFiles files{read_small_file(tls.cert, "tls-cert"), read_small_file(tls.key, "tls-key"), ""};
-  const auto certificate = parse_certificate(files.cert, tls.cert);
-  const auto key = parse_pem(files.key, PEM_read_bio_PrivateKey, EVP_PKEY_free);
-  if (!key) {
-    throw std::runtime_error(fmt::format("{} holds no PEM key without a passphrase", tls.key));
-  }
-  if (X509_check_private_key(certificate.get(), key.get()) != 1) {
-    throw std::runtime_error(
-        fmt::format("{} is not the key of the certificate {}", tls.key, tls.cert));
-  }
-  if (!tls.client_ca.empty()) {
-    files.client_ca = read_small_file(tls.client_ca, "tls-client-ca");
-    parse_certificate(files.client_ca, tls.client_ca);
-  }
-  return files;
 }
 
 }  // namespace suavity::daemon

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <filesystem>
-#include <string>
 
 #include "daemon/config/config.h"
 
@@ -14,15 +13,5 @@ void check_can_listen(const Address& address);
 
 /// Whether a socket can be made at `path`. If not, it logs why.
 bool prepare_admin_socket(const std::filesystem::path& path);
-
-/// PEM.
-struct TlsFiles {
-  std::string cert;
-  std::string key;
-  std::string client_ca;
-};
-
-/// Throws, naming the file, unless each holds what it should and the key fits the certificate.
-TlsFiles read_tls_files(const TlsConfig& tls);
 
 }  // namespace suavity::daemon

@@ -109,6 +109,18 @@ WebhookConfig read_webhook(ConfigSection& section) {
   return webhook;
 }
 
+void read_heartbeat(ConfigSection& section, HeartbeatConfig& heartbeat) {
+  const auto interval = section.duration("interval");
+  if (!interval && !section.text("url") && !section.text("token_file") && !section.text("tls_ca")) {
+    return;
+  }
+  heartbeat.endpoint = read_webhook(section);
+  assign(heartbeat.interval, interval);
+  if (heartbeat.interval < 1s || heartbeat.interval > 24h) {
+    section.fail("interval", "must be from 1s to 24h");
+  }
+}
+
 /// Under systemd the file is a credential, and so can name the other credentials.
 void resolve_paths(Config& config, const std::filesystem::path& folder) {
   NatsConfig& nats = config.nats;
@@ -118,6 +130,8 @@ void resolve_paths(Config& config, const std::filesystem::path& folder) {
   for (WebhookConfig& webhook : config.webhooks) {
     files.insert(files.end(), {&webhook.token_file, &webhook.tls_ca});
   }
+  WebhookConfig& heartbeat = config.heartbeat.endpoint;
+  files.insert(files.end(), {&heartbeat.token_file, &heartbeat.tls_ca});
   for (std::string* file : files) {
     if (!file->empty()) *file = folder / *file;
   }
@@ -168,6 +182,7 @@ Config parse_config(std::string_view text, const std::string& path) {
     if (config.webhooks.size() == 32) section->fail("url", "there may be at most 32 webhooks");
     config.webhooks.push_back(read_webhook(*section));
   }
+  read_heartbeat(file.section("heartbeat"), config.heartbeat);
 
   file.refuse_unknown();
   resolve_paths(config, std::filesystem::path(path).parent_path());

@@ -72,6 +72,12 @@ struct WebhookConfig {
   std::string tls_ca;
 };
 
+struct HeartbeatConfig {
+  /// Without a url there is no heartbeat.
+  WebhookConfig endpoint;
+  std::chrono::milliseconds interval = std::chrono::minutes(1);
+};
+
 struct Config {
   Address listen{"127.0.0.1", 7440};
   Address http{"127.0.0.1", 7441};
@@ -87,6 +93,7 @@ struct Config {
   LimitsConfig limits;
   NatsConfig nats;
   std::vector<WebhookConfig> webhooks;
+  HeartbeatConfig heartbeat;
 
   /// Whoever may open this socket is an admin.
   [[nodiscard]] std::filesystem::path admin_socket() const {

@@ -4,6 +4,8 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
+#include "daemon/tls/refusals.h"
+
 namespace suavity::daemon {
 namespace {
 
@@ -12,28 +14,53 @@ constexpr int kBacklog = 1000;
 constexpr const char* kSocketKey = "suavity-socket";
 
 /// A server's connection asks even about a certificate that is in order.
-gboolean on_certificate(GTlsConnection*, GTlsCertificate*, GTlsCertificateFlags errors, gpointer) {
+gboolean on_certificate(GTlsConnection*, GTlsCertificate* certificate, GTlsCertificateFlags errors,
+                        gpointer) {
+  if (errors != 0) log_refusal(describe_refusal(certificate, errors));
   return errors == 0;
 }
 
 }  // namespace
 
-Acceptor::Acceptor(SoupServer* server, const TlsConfig& tls) : server_(server) {
+Acceptor::Acceptor(SoupServer* server, const TlsConfig& tls, const Certificates& certificates,
+                   Health& health)
+    : server_(server), tls_(tls), certificates_(certificates), health_(health) {
   g_signal_connect(service_.get(), "incoming", G_CALLBACK(on_incoming), this);
-  if (tls.cert.empty()) return;
+  if (const auto files = certificates_.current()) take_up(files);
+}
+
+void Acceptor::renew() {
+  const auto files = certificates_.current();
+  if (files == files_) return;
+  try {
+    take_up(files);
+    health_.clear("https");
+  } catch (const ConfigError& error) {
+    health_.report("https", Effect::kWarning,
+                   fmt::format("{}; the old files stay in use", error.what()));
+  }
+}
+
+void Acceptor::take_up(const std::shared_ptr<const TlsFiles>& files) {
+  files_ = files;
   Failure failure;
-  certificate_.reset(
-      g_tls_certificate_new_from_files(tls.cert.c_str(), tls.key.c_str(), failure.out()));
-  if (!certificate_) {
+  const std::string pem = files->key == files->cert ? files->key : files->cert + "\n" + files->key;
+  Owned<GTlsCertificate> certificate(
+      g_tls_certificate_new_from_pem(pem.c_str(), -1, failure.out()));
+  if (!certificate) {
     throw ConfigError(
-        fmt::format("cannot use {} and {} for HTTPS: {}", tls.cert, tls.key, failure.message()));
+        fmt::format("cannot use {} and {} for HTTPS: {}", tls_.cert, tls_.key, failure.message()));
   }
-  if (tls.client_ca.empty()) return;
-  client_authorities_.reset(
-      g_tls_file_database_new(std::filesystem::absolute(tls.client_ca).c_str(), failure.out()));
-  if (!client_authorities_) {
-    throw ConfigError(fmt::format("cannot use {} for HTTPS: {}", tls.client_ca, failure.message()));
+  if (!tls_.client_ca.empty()) {
+    Owned<GTlsDatabase> authorities(
+        g_tls_file_database_new(std::filesystem::absolute(tls_.client_ca).c_str(), failure.out()));
+    if (!authorities) {
+      throw ConfigError(
+          fmt::format("cannot use {} for HTTPS: {}", tls_.client_ca, failure.message()));
+    }
+    client_authorities_ = std::move(authorities);
   }
+  certificate_ = std::move(certificate);
 }
 
 Address Acceptor::listen(Address address) {
@@ -92,6 +119,7 @@ bool Acceptor::bind(GSocketAddress* choice, int& port, Failure& failure) {
 
 gboolean Acceptor::on_incoming(GSocketService*, GSocketConnection* connection, GObject*,
                                Acceptor* self) {
+  self->renew();
   GSocket* socket = g_socket_connection_get_socket(connection);
   const Owned<GSocketAddress> local(g_socket_get_local_address(socket, nullptr));
   const Owned<GSocketAddress> peer(g_socket_get_remote_address(socket, nullptr));

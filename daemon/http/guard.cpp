@@ -23,9 +23,9 @@ std::string lower_case(std::string_view text) {
   return lower;
 }
 
-Guard::Guard(const Config& config, GTlsCertificate* certificate)
+Guard::Guard(const Config& config, const Acceptor& acceptor)
     : hosts_{"localhost", lower_case(config.http.host), lower_case(g_get_host_name())},
-      certificate_(certificate) {
+      acceptor_(acceptor) {
   for (const std::string& host : config.http_hosts) hosts_.push_back(lower_case(host));
   for (const std::string& origin : config.http_origins) origins_.push_back(lower_case(origin));
 }
@@ -36,8 +36,9 @@ void Guard::check_host(std::string_view host) const {
   if (address) {
     const char* name = g_network_address_get_hostname(G_NETWORK_ADDRESS(address.get()));
     if (g_hostname_is_ip_address(name) || contains(hosts_, name)) return;
-    if (certificate_ != nullptr && (g_tls_certificate_verify(certificate_, address.get(), nullptr) &
-                                    G_TLS_CERTIFICATE_BAD_IDENTITY) == 0) {
+    GTlsCertificate* certificate = acceptor_.certificate();
+    if (certificate != nullptr && (g_tls_certificate_verify(certificate, address.get(), nullptr) &
+                                   G_TLS_CERTIFICATE_BAD_IDENTITY) == 0) {
       return;
     }
   }
@@ -51,7 +52,7 @@ bool Guard::check_origin(std::string_view origin, std::string_view host) const {
   const std::string site = lower_case(origin);
   // A proxy may have added the TLS.
   if (site.empty() || site == "https://" + lower_case(host)) return false;
-  if (certificate_ == nullptr && site == "http://" + lower_case(host)) return false;
+  if (acceptor_.certificate() == nullptr && site == "http://" + lower_case(host)) return false;
   if (contains(origins_, site)) return true;
   throw Error(Code::kPermissionDenied,
               fmt::format("pages from {} may not call the daemon; to let them, add that origin to "

@@ -1,20 +1,18 @@
 #pragma once
 
-#include <gio/gio.h>
-
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "daemon/config/config.h"
+#include "daemon/http/acceptor.h"
 
 namespace suavity::daemon {
 
 /// Keeps other web sites from using the daemon through a visitor's browser.
 class Guard {
  public:
-  /// `certificate` is the listener's, or null without TLS. It must outlive the guard.
-  Guard(const Config& config, GTlsCertificate* certificate);
+  Guard(const Config& config, const Acceptor& acceptor);
 
   /// Throws Error unless the Host header names this computer. A site can point a name of its own
   /// at any address, and its pages then count as the daemon's; it cannot do so with a bare number.
@@ -27,7 +25,7 @@ class Guard {
  private:
   std::vector<std::string> hosts_;
   std::vector<std::string> origins_;
-  GTlsCertificate* certificate_;
+  const Acceptor& acceptor_;
 };
 
 std::string lower_case(std::string_view text);

@@ -75,13 +75,14 @@ struct Exchange {
 /// Lives on the HTTP thread.
 class Router {
  public:
-  Router(Context& context, const MetricsSource& metrics, std::shared_ptr<Loop> loop)
+  Router(Context& context, const Certificates& certificates, const MetricsSource& metrics,
+         std::shared_ptr<Loop> loop)
       : context_(context),
         metrics_(metrics),
         loop_(std::move(loop)),
         server_(soup_server_new("server-header", "suavityd", nullptr)),
-        acceptor_(server_.get(), context.config.tls),
-        guard_(context.config, acceptor_.certificate()) {
+        acceptor_(server_.get(), context.config.tls, certificates, context.health),
+        guard_(context.config, acceptor_) {
     g_signal_connect(server_.get(), "request-started", G_CALLBACK(on_started), this);
     g_signal_connect(server_.get(), "request-finished", G_CALLBACK(on_ended), this);
     g_signal_connect(server_.get(), "request-aborted", G_CALLBACK(on_ended), this);
@@ -110,6 +111,7 @@ class Router {
 
   /// libsoup has no time limits, and does not watch a connection while its response waits.
   void sweep() {
+    acceptor_.renew();
     const auto now = SteadyClock::now();
     for (auto& [message, exchange] : exchanges_) {
       if (exchange.bridge && exchange.bridge->in_call()) {
@@ -204,6 +206,9 @@ class Router {
     Exchange& exchange = exchanges_[message];
     exchange.deadline = SteadyClock::now() + kClientTimeout;
     const std::string_view method = soup_server_message_get_method(message);
+    // libsoup would apply it to any response, with a copy for each of any number of ranges.
+    const std::string range(header(message, "Range"));
+    soup_message_headers_remove(soup_server_message_get_request_headers(message), "Range");
     const bool is_call = path.starts_with("/suavity.");
     if (method == "OPTIONS") {
       for (const auto& [name, value] : kPreflightHeaders) set_header(message, name, value);
@@ -221,7 +226,7 @@ class Router {
       context_.api.authorise({std::string(header(message, "Authorization"))}, Role::kRead);
       respond(message, SOUP_STATUS_OK, "text/plain; version=0.0.4; charset=utf-8", metrics_());
     } else {
-      serve_file(message, path);
+      serve_file(message, path, method == "GET" ? range : "");
     }
   }
 
@@ -236,8 +241,8 @@ class Router {
 
 class HttpServer final : public Module {
  public:
-  HttpServer(Context& context, MetricsSource metrics)
-      : context_(context), metrics_(std::move(metrics)) {}
+  HttpServer(Context& context, const Certificates& certificates, MetricsSource metrics)
+      : context_(context), certificates_(certificates), metrics_(std::move(metrics)) {}
   ~HttpServer() override { HttpServer::stop(); }
 
   void start() override {
@@ -261,7 +266,8 @@ class HttpServer final : public Module {
   void run(std::promise<Address> listening) {
     g_main_context_push_thread_default(loop_->context());
     try {
-      listening.set_value(router_.emplace(context_, metrics_, loop_).listen(context_.config.http));
+      listening.set_value(
+          router_.emplace(context_, certificates_, metrics_, loop_).listen(context_.config.http));
     } catch (...) {
       router_.reset();
       listening.set_exception(std::current_exception());
@@ -272,6 +278,7 @@ class HttpServer final : public Module {
   }
 
   Context& context_;
+  const Certificates& certificates_;
   const MetricsSource metrics_;
   const std::shared_ptr<Loop> loop_ = std::make_shared<Loop>();
   std::optional<Router> router_;
@@ -280,8 +287,9 @@ class HttpServer final : public Module {
 
 }  // namespace
 
-std::unique_ptr<Module> make_http_server(Context& context, MetricsSource metrics) {
-  return std::make_unique<HttpServer>(context, std::move(metrics));
+std::unique_ptr<Module> make_http_server(Context& context, const Certificates& certificates,
+                                         MetricsSource metrics) {
+  return std::make_unique<HttpServer>(context, certificates, std::move(metrics));
 }
 
 }  // namespace suavity::daemon

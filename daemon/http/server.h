@@ -5,6 +5,7 @@
 #include <string>
 
 #include "daemon/context.h"
+#include "daemon/tls/certificates.h"
 
 namespace suavity::daemon {
 
@@ -12,6 +13,7 @@ namespace suavity::daemon {
 using MetricsSource = std::function<std::string()>;
 
 /// The API as Connect and gRPC-Web, the dashboard, and /metrics.
-std::unique_ptr<Module> make_http_server(Context& context, MetricsSource metrics);
+std::unique_ptr<Module> make_http_server(Context& context, const Certificates& certificates,
+                                         MetricsSource metrics);
 
 }  // namespace suavity::daemon

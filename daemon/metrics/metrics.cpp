@@ -159,7 +159,8 @@ void add_process(Metrics& metrics) {
 
 }  // namespace
 
-std::string render_metrics(Context& context, const Feed& feed, const ReadingCounts& counts) {
+std::string render_metrics(Context& context, const Feed& feed, const ReadingCounts& counts,
+                           const Certificates& certificates) {
   Metrics metrics;
   // While catching up, the latest readings in the tables are not the latest.
   if (context.log.ready()) {
@@ -169,12 +170,16 @@ std::string render_metrics(Context& context, const Feed& feed, const ReadingCoun
       context.health.clear("metrics");
     } catch (const StoreError& error) {
       // The others are needed most when the store fails.
-      context.health.report("metrics", Effect::kNoDelivery,
+      context.health.report("metrics", Effect::kDegraded,
                             std::string("cannot read the alerts for the metrics: ") + error.what());
     }
   }
   add_health(metrics, context);
   add_daemon(metrics, context, feed, counts);
+  for (const auto& [setting, seconds] : certificates.expiry_times()) {
+    metrics.add("suavityd_certificate_expiry_timestamp_seconds", "When the certificate expires.",
+                seconds, {{"certificate", setting}});
+  }
   add_process(metrics);
   return metrics.text();
 }

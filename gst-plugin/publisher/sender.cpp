@@ -31,6 +31,7 @@ Sender::Sender(const Destination& destination) : Sender(destination, open_spool(
 
 Sender::Sender(const Destination& destination, std::unique_ptr<Spool> spool)
     : spool_dir_(destination.spool_dir),
+      credentials_(destination.credentials),
       damaged_bytes_(spool ? spool->damaged_bytes() : 0),
       backlog_(std::move(spool)),
       uplink_(destination.servers, destination.credentials, destination.ack_timeout) {}
@@ -99,6 +100,12 @@ void Sender::run() {
 }
 
 void Sender::step() {
+  if (Clock::now() >= check_certificates_at_) {
+    check_certificates_at_ = Clock::now() + std::chrono::days(1);
+    for (const std::string& warning : proto::certificate_warnings(credentials_)) {
+      tell(Severity::kWarning, warning);
+    }
+  }
   keep_spool(false);
   if (uplink_.can_send()) {
     const std::vector<Entry> entries = backlog_.read_after(sent_, Uplink::kBatchReadings);
@@ -147,10 +154,18 @@ void Sender::handle(const Uplink::Event& event) {
     }
   } else if (const auto* failure = std::get_if<Uplink::Failed>(&event)) {
     set_server("");
-    outage_reported_ |= warn(
-        "server " + failure->server,
-        fmt::format("cannot publish to {}, so readings wait: {}", failure->server, failure->cause));
+    report_failure(*failure);
   }
+}
+
+void Sender::report_failure(const Uplink::Failed& failure) {
+  const bool tls = proto::may_be_tls_fault(credentials_, failure.cause);
+  const std::string topic = (tls ? "tls " : "server ") + failure.server;
+  // Before the explanation, which takes a connection of its own.
+  if (Clock::now() < quiet_until_[topic]) return;
+  const auto fault = tls ? proto::explain_tls_fault(failure.server, credentials_) : std::nullopt;
+  outage_reported_ |= warn(topic, fmt::format("cannot publish to {}, so readings wait: {}",
+                                              failure.server, fault.value_or(failure.cause)));
 }
 
 void Sender::report_drops() {

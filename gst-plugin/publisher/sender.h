@@ -45,12 +45,14 @@ class Sender {
   void step();
   void keep_spool(bool stopping);
   void handle(const Uplink::Event& event);
+  void report_failure(const Uplink::Failed& failure);
   void report_drops();
   /// Whether it was said: each topic gets a word once a minute.
   bool warn(const std::string& topic, const std::string& text);
   void tell(Publisher::Severity severity, const std::string& text);
 
   const std::string spool_dir_;
+  const proto::Credentials credentials_;
   const std::uint64_t damaged_bytes_;
   Backlog backlog_;
   Uplink uplink_;
@@ -67,6 +69,7 @@ class Sender {
   std::uint64_t drops_reported_ = 0;
   bool outage_reported_ = false;
   Clock::time_point sync_at_ = Clock::time_point::max();
+  Clock::time_point check_certificates_at_;
   std::map<std::string, Clock::time_point> quiet_until_;
 
   std::atomic<bool> stopping_ = false;

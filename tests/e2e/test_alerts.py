@@ -251,7 +251,8 @@ def test_a_webhook_over_tls_needs_the_right_authority(start_daemon, tmp_path):
         daemon = start_daemon("--config", tmp_path / "conf")
         silence_alerts_at_once(daemon)
         publish(daemon, [reading("c1", state="SILENT")])
-        daemon.process.wait_for_output("webhook wrong: Unacceptable TLS certificate")
+        daemon.process.wait_for_output("webhook wrong: Unacceptable TLS certificate: the "
+                                       "certificate CN=suavity test is not vouched for")
         wait_until(lambda: receiver.taken)
         receiver.shutdown()
     assert {headers["Authorization"] for headers, _ in receiver.attempts} == {
@@ -298,6 +299,8 @@ def test_a_webhook_that_hangs_does_not_hold_up_the_stop(start_daemon, receiver):
 @pytest.mark.parametrize("text, words", [
     ("[webhook a]\nurl = ftp://127.0.0.1/", "http://"),
     ("[webhook a]\nurl = http://127.0.0.1:1/\ntoken_file = missing", "missing"),
+    ("[heartbeat]\ninterval = 10s", "url"),
+    ("[heartbeat]\nurl = http://127.0.0.1:1/\ninterval = 10ms", "from 1s to 24h"),
     ("http_origins = https://scada.example/page", "origin"),
 ])
 def test_bad_configuration_is_refused(tmp_path, text, words):

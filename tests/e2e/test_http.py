@@ -187,6 +187,25 @@ def test_a_port_that_is_taken_is_named(daemon, tmp_path):
     assert daemon.http_address in result.stderr and "in use" in result.stderr
 
 
+def test_a_range_gives_its_bytes_and_many_give_the_file_once(daemon):
+    whole = request(daemon, "GET", "/").data
+    size = len(whole)
+    for wanted, first, last in [("0-9", 0, 9), ("5-", 5, size - 1), ("-7", size - 7, size - 1),
+                                ("0-99999", 0, size - 1), ("-99999", 0, size - 1)]:
+        response = request(daemon, "GET", "/", Range=f"bytes={wanted}")
+        assert (response.status, response.data) == (206, whole[first:last + 1])
+        assert response.headers["Content-Range"] == f"bytes {first}-{last}/{size}"
+    for wanted in f"{size}-", "-0":
+        response = request(daemon, "GET", "/", Range=f"bytes={wanted}")
+        assert (response.status, response.headers["Content-Range"]) == (416, f"bytes */{size}")
+    many = "bytes=" + ",".join(["0-"] * 1000)
+    for wanted in many, "bytes=9-0", "bytes=-", "bytes=0-" + "9" * 30, "lines=0-1":
+        response = request(daemon, "GET", "/", Range=wanted)
+        assert (response.status, response.data) == (200, whole)
+    assert request(daemon, "GET", "/", Range="bytes=0-9", If_Range='"older"').data == whole
+    assert request(daemon, "GET", "/metrics", Range=many).data.count(b"\nsuavityd_ready ") == 1
+
+
 def test_tls_and_client_certificates(start_daemon, tmp_path):
     for name in "server", "client", "stranger":
         run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
