@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <vector>
 
 #include "suavity/signal/rate.h"
 #include "suavity/synth/synthesiser.h"
@@ -28,10 +29,38 @@ struct Build {
   /// Of the changed event, relative to the one that it sounds like.
   double amplitude;
   MachineControls controls;
+  /// The synthesiser damps an event when the next comes, which a machine need not do.
+  bool rings_on = false;
 };
 constexpr std::array<Build, 3> kBuilds = {{{0, 1, {.noise = 0.02}},
                                            {kSlack, 0.7, {.noise = 0.05}},
                                            {-kSlack, 1.2, {.jitter = 0.002, .noise = 0.02}}}};
+constexpr Build kRingingBuild = {0, 1, {.noise = 0.02}, true};
+
+bool has_note(const Chord& chord, double hz) {
+  constexpr double kSameNote = 0.02;
+  return std::ranges::any_of(chord.notes_hz,
+                             [&](double other) { return std::abs(other / hz - 1) < kSameNote; });
+}
+
+/// Whether some chord holds all the notes of the one before, beside its own.
+bool rings_on(const Cycle& cycle) {
+  const Chord* before = &cycle.chords.back();
+  for (const Chord& chord : cycle.chords) {
+    const auto still_sounds = [&chord](double hz) { return has_note(chord, hz); };
+    if (chord.notes_hz.size() > before->notes_hz.size() &&
+        std::ranges::all_of(before->notes_hz, still_sounds))
+      return true;
+    before = &chord;
+  }
+  return false;
+}
+
+void ring_into(Chord& chord, const Chord& before) {
+  for (const double hz : before.notes_hz) {
+    if (!chord.notes_hz.full() && !has_note(chord, hz)) chord.notes_hz.push_back(hz);
+  }
+}
 
 /// The highest that the envelope gets before the next pulse.
 double amplitude_of(const CycleDetail& detail, std::size_t chord) {
@@ -66,6 +95,13 @@ Machine changed(Machine machine, const Advice& advice, const Build& build) {
     machine.events[advice.chord] = event;
   }
   std::ranges::sort(machine.events, {}, [](const MachineEvent& each) { return each.chord.pulse; });
+  if (build.rings_on) {
+    std::vector<MachineEvent>& events = machine.events;
+    const std::size_t place =
+        std::ranges::find(events, event.chord, &MachineEvent::chord) - events.begin();
+    ring_into(events[place].chord, events[(place + events.size() - 1) % events.size()].chord);
+    ring_into(events[(place + 1) % events.size()].chord, event.chord);
+  }
   return machine;
 }
 
@@ -110,12 +146,14 @@ std::optional<TriedAdvice> best_event_change(const Settings& settings, const Rea
   const std::optional<Window> copy = analysed(machine, kBuilds[0].controls, settings).window;
   if (!copy || !scores_alike(copy->suavity, summary.window->suavity)) return std::nullopt;
 
+  std::vector<Build> builds(kBuilds.begin(), kBuilds.end());
+  if (rings_on(detail.cycle)) builds.push_back(kRingingBuild);
   std::size_t trials = 0;
   for (const Advice& advice : event_changes(detail.cycle, settings.scale)) {
     if (!has_slack(machine, advice)) continue;
     if (++trials > kMostTrials) break;
     Trial trial(*summary.window);
-    const bool kept = std::ranges::all_of(kBuilds, [&](const Build& build) {
+    const bool kept = std::ranges::all_of(builds, [&](const Build& build) {
       return trial.add(analysed(changed(machine, advice, build), build.controls, settings));
     });
     if (kept) {
