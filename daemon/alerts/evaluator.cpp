@@ -43,7 +43,29 @@ bool Evaluator::applies(const Rule& rule, const std::string& source_id) {
                                     : source_id.starts_with(rule.source_prefix);
 }
 
+/// What broke a rule without a pause has broken it for any share, so its verdicts stand.
+bool Evaluator::add_share(const v1::AlertRule& rule) {
+  const auto found = rules_.find(rule.rule_id());
+  if (found == rules_.end() || rule.share() == 0) return false;
+  Rule& old = found->second;
+  v1::AlertRule unshared = without_filters(rule);
+  unshared.clear_share();
+  if (unshared.SerializeAsString() != old.message.SerializeAsString() ||
+      rule.source_prefix() != old.source_prefix ||
+      std::set(rule.source_ids().begin(), rule.source_ids().end()) != old.source_ids) {
+    return false;
+  }
+  old.message.set_share(rule.share());
+  for (auto& [source_id, source] : sources_) {
+    for (Watch& watch : source.watches) {
+      if (watch.rule == &old) watch.hold = {};
+    }
+  }
+  return true;
+}
+
 void Evaluator::set_rule(const v1::AlertRule& rule) {
+  if (add_share(rule)) return;
   remove_rule(rule.rule_id());
   const Rule& added = rules_[rule.rule_id()] = {
       without_filters(rule),

@@ -29,7 +29,7 @@ class Evaluator {
 
   explicit Evaluator(Time now) : awake_since_(now) {}
 
-  /// Either starts the rule afresh, with none of its alerts open.
+  /// Either starts the rule afresh, unless it only gains a share. None of its alerts may be open.
   void set_rule(const v1::AlertRule& rule);
   void remove_rule(const std::string& rule_id);
 
@@ -105,6 +105,7 @@ class Evaluator {
   };
 
   Source& source_of(const std::string& source_id);
+  bool add_share(const v1::AlertRule& rule);
   static bool applies(const Rule& rule, const std::string& source_id);
   void observe_stretch(Source& source, std::span<const Sample> samples, std::int64_t receive_ns,
                        Time now);

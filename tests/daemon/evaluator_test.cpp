@@ -243,6 +243,15 @@ TEST_F(EvaluatorTest, AShareStillTakesAWholeHold) {
   EXPECT_EQ(run(1, 1500), "-");
 }
 
+TEST_F(EvaluatorTest, ARuleThatGainsAShareKeepsWhatItHasFound) {
+  add_rule(
+      R"({"rule_id": "speed", "hold": "30s", "threshold": {"quantity": "RPM", "above": 1600}})");
+  observe(1700, 30);
+  add_rule(kMostly);
+  EXPECT_EQ(grant(), "+");
+  EXPECT_DOUBLE_EQ(last_.rule().share(), 0.6);
+}
+
 TEST(HoldTest, AgreesWithCountingTheLastReadings) {
   std::mt19937 random(15);
   // The window moves by sixtieths of the hold, so it is exact where a reading is a whole number.

@@ -12,6 +12,7 @@ import pytest
 from certificates import make_certificates
 from clients import connect
 from harness import SUAVITYD, run, suavity, suavity_json, wait_until
+from nats_servers import Nats, storing
 from alerting import (IDLE, LEAKING, LOADED, alerts, call, learn, publish, reading, request,
                       seconds, set_rule, settle)
 
@@ -66,6 +67,22 @@ def test_the_default_rules(daemon):
         {"rule_id": "drift", "hold": "30s", "share": 0.6,
          "threshold": {"quantity": "DRIFT", "above": 2, "hysteresis": 0.5}},
         {"rule_id": "offline", "hold": "60s", "offline": {}}]
+
+
+def test_a_new_cluster_has_the_default_rule_on_every_daemon(spawn, start_daemon, tmp_path):
+    nats = Nats(spawn, tmp_path, 1)
+    # Having run alone does not make a store differ.
+    alone = start_daemon()
+    alone.stop()
+    first = start_daemon("--nats", nats.urls)
+    storing(first)
+    learn(first, "c1")
+    publish(first, seconds("c1", 30, bands=LEAKING))
+    [alert] = wait_until(lambda: [each for each in alerts(first) if each["rule"].get("share")])
+    late = start_daemon("--nats", nats.urls, data_dir=alone.data_dir)
+    storing(late)
+    assert alerts(late) == [alert]
+    assert call(late, "AlertService/ListAlertRules") == call(first, "AlertService/ListAlertRules")
 
 
 def test_the_life_of_a_drift_alert(daemon, spawn):
