@@ -35,16 +35,13 @@ Timeline::Place Timeline::place(const Stretch& stretch, std::int64_t receive_ns,
   // A gateway stamps NO_SIGNAL by its own clock, though the sound may bear a camera's.
   if (!stretch.has_signal && is_live(lag_ns) && clock_lag_ns_) return {Standing::kPresent};
 
-  bool starts_anew = false;
-  if (!known_ || (is_live(lag_ns) && time_ns_ > receive_ns + kLiveNs)) {
-    // The first, or a clock that was ahead has been put right.
-    starts_anew = !present_;
-    time_ns_ = stretch.last_ns;
-  } else if (goes_on(stretch, lag_ns, now)) {
-    starts_anew = !present_ && stretch.first_ns - time_ns_ - kBreakNs > stretch.interval_ns;
+  // A clock that was ahead, and no longer is.
+  const bool put_right = is_live(lag_ns) && time_ns_ > receive_ns + kLiveNs;
+  bool starts_anew = !present_;
+  if (known_ && !put_right && goes_on(stretch, lag_ns, now)) {
+    starts_anew &= stretch.first_ns - time_ns_ - kBreakNs > stretch.interval_ns;
     time_ns_ = std::max(time_ns_, stretch.last_ns);
-  } else if (strays_take_over(lag_ns, now)) {
-    starts_anew = !present_;
+  } else if (!known_ || put_right || strays_take_over(lag_ns, now)) {
     time_ns_ = stretch.last_ns;
   } else {
     return {Standing::kStray};

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <stdexcept>
 
 #include "daemon/support/text.h"
@@ -95,7 +96,8 @@ void Certificates::renew() {
     failed_renewals_ = 0;
     health_.clear(kRenewal);
   } catch (const std::exception& error) {
-    if (failed_renewals_ < kPatientLooks && ++failed_renewals_ < kPatientLooks) return;
+    failed_renewals_ = std::min(failed_renewals_ + 1, kPatientLooks);
+    if (failed_renewals_ < kPatientLooks) return;
     health_.report(kRenewal, Effect::kWarning,
                    fmt::format("the old certificate stays in use, since {}", error.what()));
   }

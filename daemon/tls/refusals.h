@@ -9,7 +9,7 @@
 namespace suavity::daemon {
 
 /// Such as "the certificate CN=pager expired on 2026-01-01T00:00:00Z".
-std::string describe_refusal(GTlsCertificate* certificate, GTlsCertificateFlags errors);
+std::string describe_refusal(GTlsCertificate* refused, GTlsCertificateFlags errors);
 
 /// Logs why a client was turned away: each text once a minute, and few in all.
 void log_refusal(const std::string& description);

@@ -13,7 +13,7 @@ import pytest
 
 from harness import PATIENCE, SOURCE, SUAVITYD, free_port, is_listening, json_lines, run, wait_until
 from alerting import (LEAKING, alerts, call, learn, make_tokens, publish, reading, request,
-                        seconds, set_rule)
+                      seconds, set_rule)
 from suavity.v1 import query_pb2
 
 LIST = "/suavity.v1.SourceService/ListSources"
