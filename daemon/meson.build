@@ -45,6 +45,7 @@ daemon_sources = files(
   'cluster/membership.cpp',
   'cluster/nats_session.cpp',
   'cluster/outbox.cpp',
+  'cluster/replicas.cpp',
   'cluster/roll_call.cpp',
   'cluster/stream.cpp',
   'config/config.cpp',

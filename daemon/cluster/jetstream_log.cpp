@@ -1,9 +1,13 @@
 #include "daemon/cluster/jetstream_log.h"
 
+#include <pthread.h>
+
+#include <array>
 #include <utility>
 
 #include "daemon/cluster/follower.h"
 #include "daemon/cluster/lease.h"
+#include "daemon/cluster/replicas.h"
 #include "daemon/support/text.h"
 
 namespace suavity::daemon {
@@ -25,7 +29,8 @@ class JetStreamLog final : public Log {
       : config_(config),
         writer_(writer),
         follower_(config, writer, outbox_),
-        lease_(config, [this] { return problem().empty(); }) {
+        lease_(config, [this] { return problem().empty(); }),
+        replicas_(config, writer.health()) {
     check_nats_config(config);
   }
 
@@ -55,17 +60,23 @@ class JetStreamLog final : public Log {
                    std::bind_front(&JetStreamLog::on_send_failure, this));
     leasing_.start(config_, "nats-lease", std::bind_front(&Lease::run, &lease_),
                    std::bind_front(&Lease::on_failure, &lease_));
+    // Whatever fails it fails the follower too, which says so.
+    counting_.start(config_, "nats-replicas", std::bind_front(&Replicas::run, &replicas_),
+                    [](const std::exception&) {});
     watching_ = std::jthread(std::bind_front(&JetStreamLog::watch, this));
+    pthread_setname_np(watching_.native_handle(), "nats-watch");
   }
 
   void stop() override {
-    for (NatsThread* thread : {&following_, &sending_, &leasing_}) thread->request_stop();
-    for (NatsThread* thread : {&following_, &sending_, &leasing_}) thread->join();
+    for (NatsThread* thread : threads()) thread->request_stop();
+    for (NatsThread* thread : threads()) thread->join();
     watching_ = {};
   }
 
  private:
   void enqueue(Entry entry) override { outbox_.add(std::move(entry)); }
+
+  std::array<NatsThread*, 4> threads() { return {&following_, &sending_, &leasing_, &counting_}; }
 
   /// Once a second, apart from the threads that may be held up by a server.
   void watch(const std::stop_token& stop) {
@@ -75,7 +86,7 @@ class JetStreamLog final : public Log {
     for (auto offset = clock_offset(); pause(stop, 1s);) {
       const auto before = std::exchange(offset, clock_offset());
       if (offset < before - NatsSession::kTimeout) {
-        for (NatsThread* thread : {&following_, &sending_, &leasing_}) thread->interrupt();
+        for (NatsThread* thread : threads()) thread->interrupt();
       }
       if (std::string problem = lease_.problem(); problem.empty()) {
         writer_.health().clear("lease");
@@ -131,6 +142,7 @@ class JetStreamLog final : public Log {
   Outbox outbox_;
   Follower follower_;
   Lease lease_;
+  Replicas replicas_;
 
   // Only for the sending thread.
   std::optional<Outbox::Message> unconfirmed_;
@@ -142,6 +154,7 @@ class JetStreamLog final : public Log {
   NatsThread following_;
   NatsThread sending_;
   NatsThread leasing_;
+  NatsThread counting_;
   std::jthread watching_;
 };
 

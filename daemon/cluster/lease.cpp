@@ -18,16 +18,14 @@ constexpr auto kHeldFor = 4s;
 constexpr auto kFreeAfter = 6s;
 /// Longer than a take-over, and than JetStream's election of a leader for the bucket.
 constexpr auto kVacantAfter = 15s;
-constexpr auto kMatchReplicasEvery = 30s;
 
 }  // namespace
 
 Lease::Lease(const NatsConfig& config, std::function<bool()> fit)
     : config_(config), holder_id_(random_hex(8)), fit_(std::move(fit)) {}
 
-void Lease::run(NatsSession& session, const std::stop_token& stop) {
+void Lease::run(NatsSession& session, const std::stop_token& stop) try {
   NatsHandle<kvStore, kvStore_Destroy> bucket;
-  SteadyClock::time_point next_match;
   while (!stop.stop_requested()) {
     if (!fit_()) {
       attended_ = SteadyClock::now();
@@ -36,18 +34,17 @@ void Lease::run(NatsSession& session, const std::stop_token& stop) {
     }
     if (bucket.get() == nullptr) open_bucket(session, bucket);
     contend(bucket.get());
-    if (held() && SteadyClock::now() >= next_match) {
-      match_replicas(session);
-      next_match = SteadyClock::now() + kMatchReplicasEvery;
-    }
     pause(stop, kRenewEvery);
   }
-}
-
-void Lease::on_failure(const std::exception& error) {
-  if (!fit_()) attended_ = SteadyClock::now();
+} catch (const std::runtime_error& error) {
+  // Here, since a server that cannot be reached at all says nothing about the bucket.
   const std::lock_guard lock(mutex_);
   failure_ = error.what();
+  throw;
+}
+
+void Lease::on_failure(const std::exception&) {
+  if (!fit_()) attended_ = SteadyClock::now();
 }
 
 bool Lease::vacant() const {
@@ -75,24 +72,6 @@ void Lease::open_bucket(NatsSession& session, NatsHandle<kvStore, kvStore_Destro
   config.Replicas = static_cast<int>(log->Config->Replicas);
   config.MaxBytes = 1 << 20;
   check_nats(js_CreateKeyValue(bucket.out(), session.jetstream(), &config), "create the bucket");
-}
-
-/// So that the lease outlives the same failures as the log.
-void Lease::match_replicas(NatsSession& session) try {
-  StreamInfo log;
-  get_stream(session, config_, log);
-  const std::string name = "KV_" + config_.stream;
-  StreamInfo bucket;
-  check_nats(js_GetStreamInfo(bucket.out(), session.jetstream(), name.c_str(), nullptr, nullptr),
-             "look at the JetStream bucket " + name);
-  if (bucket->Config->Replicas == log->Config->Replicas) return;
-  bucket->Config->Replicas = log->Config->Replicas;
-  const std::string what = fmt::format("the bucket {} {} replicas", name, log->Config->Replicas);
-  check_nats(js_UpdateStream(nullptr, session.jetstream(), bucket->Config, nullptr, nullptr),
-             "give " + what);
-  log_info("gave " + what);
-} catch (const std::runtime_error& error) {
-  if (!std::exchange(warned_of_replicas_, true)) log_warning(error.what());
 }
 
 void Lease::contend(kvStore* bucket) {

@@ -35,7 +35,6 @@ class Lease {
   [[nodiscard]] bool held() const { return SteadyClock::now() < held_until_.load(); }
   [[nodiscard]] bool vacant() const;
   void open_bucket(NatsSession& session, NatsHandle<kvStore, kvStore_Destroy>& bucket);
-  void match_replicas(NatsSession& session);
   void contend(kvStore* bucket);
 
   const NatsConfig& config_;
@@ -46,7 +45,6 @@ class Lease {
   std::uint64_t seen_revision_ = 0;
   SteadyClock::time_point seen_since_;
   bool was_rising_ = false;
-  bool warned_of_replicas_ = false;
 
   std::atomic<SteadyClock::time_point> held_until_{};
   /// The last sign of a holder, or the last moment at which this daemon could not look for one.

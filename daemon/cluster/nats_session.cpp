@@ -62,6 +62,18 @@ void check_url(std::string_view url) {
   throw ConfigError("each NATS URL must be like nats://HOST:4222 or tls://HOST:4222");
 }
 
+/// A server drops a message on a forbidden subject, so the call itself only times out.
+void explain_refusal(NatsSession& session, const std::function<void()>& work) try {
+  work();
+} catch (const std::runtime_error& error) {
+  // Until it is closed, the library's own thread may write to the text.
+  session.close();
+  const char* last = nullptr;
+  natsConnection_GetLastError(session.connection(), &last);
+  if (last == nullptr || !std::string_view(last).starts_with("Permissions Violation")) throw;
+  throw std::runtime_error(fmt::format("{}; NATS says: {}", error.what(), last));
+}
+
 }  // namespace
 
 void check_nats(natsStatus status, std::string_view doing) {
@@ -119,7 +131,7 @@ void NatsThread::start(const NatsConfig& config, const char* name, Work work,
         NatsSession session(config, config.urls[server % config.urls.size()]);
         set_session(&session);
         const std::shared_ptr<void> forget(nullptr, [this](void*) { set_session(nullptr); });
-        return work(session, stop);
+        return explain_refusal(session, [&] { work(session, stop); });
       } catch (const std::exception& error) {
         on_failure(error);
       }

@@ -235,6 +235,19 @@ TEST(Membership, AStoreFitsOnlyAsAStateOfTheLog) {
   EXPECT_FALSE(Origin::decode("orders of the shop"));
 }
 
+TEST(Membership, APastMemberOfAReplacedLogIsBehindItOrHasMore) {
+  const auto store = [](std::int64_t sequence, std::int64_t stamp) {
+    return Progress{{"log", "old"}, sequence, stamp};
+  };
+  const Origin origin = *Origin::decode(Origin::founded_on(store(10, 7)).encode());
+  EXPECT_EQ(fit_of(store(10, 7), origin, 1, 5), Fit::kFollows);
+  EXPECT_EQ(fit_of(store(10, 8), origin, 1, 5), Fit::kAhead);
+  EXPECT_EQ(fit_of(store(11, 8), origin, 1, 5), Fit::kAhead);
+  EXPECT_EQ(fit_of(store(9, 6), origin, 1, 5), Fit::kTooOld);
+  const Origin without_stamp = *Origin::decode("suavity-log-1 new next log 10");
+  EXPECT_EQ(fit_of(store(10, 8), without_stamp, 1, 5), Fit::kFollows);
+}
+
 TEST(Config, ReadsTheSameWithABomCrlfOrStraySpaces) {
   for (const char* text : {
            "listen = [::1]:1\ndata_dir = /a b\n[store]\nkeep_readings = 36h\nmax_size = 1.5GB\n",

@@ -1,6 +1,5 @@
 """Several suavityd on real NATS servers."""
 
-import shutil
 import signal
 
 import alerting
@@ -11,6 +10,7 @@ from clients import (Code, Load, ResumingWatcher, Token, connect, failure, heavy
 from harness import SUAVITYD, gst_command, run, suavity, suavity_json, wait_until
 from nats_servers import Nats, storing
 from test_alerts import Receiver
+
 
 def restore(source, folder):
     folder.mkdir()

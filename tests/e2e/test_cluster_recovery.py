@@ -127,7 +127,7 @@ def test_a_server_that_comes_back_alone_is_not_used(spawn, start_daemon, tmp_pat
     assert not nats.stream(2)
 
 
-def test_the_lease_gets_as_many_replicas_as_the_log(spawn, start_daemon, tmp_path):
+def test_replicas_are_made_and_missed(spawn, start_daemon, tmp_path):
     nats = Nats(spawn, tmp_path, 3)
     (tmp_path / "a.conf").write_text("[nats]\nreplicas = 1\n")
     daemon = start_daemon("--nats", nats.urls, "--config", tmp_path / "a.conf")
@@ -136,6 +136,13 @@ def test_the_lease_gets_as_many_replicas_as_the_log(spawn, start_daemon, tmp_pat
     daemon.restart()
     wait_until(lambda: all(nats.stream(index, name) for index in range(3)
                            for name in ("SUAVITY", "KV_SUAVITY")), "three replicas of each")
+
+    nats.servers[2].kill()
+    client = connect(daemon)
+    wait_until(lambda: any(each.part == "replicas" and "n2" in each.message
+                           for each in client.status().problems), "the warning")
+    nats.start(2)
+    wait_until(lambda: not client.status().problems, "the warning to end")
 
 
 def test_alerts_go_on_loudly_while_the_lease_cannot_be_written(spawn, start_daemon, tmp_path):

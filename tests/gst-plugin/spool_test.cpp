@@ -146,6 +146,23 @@ TEST(Backlog, CountsTheReadingsOfAFileThatVanishes) {
   EXPECT_EQ(backlog.counts().dropped, 300 - rest.size());
 }
 
+TEST(Backlog, KeepsTheReadingsOfAFileThatCannotBeReadForAMoment) {
+  const test::TempDir folder;
+  Backlog backlog(std::make_unique<Spool>(folder.path(), kRoomy));
+  backlog.add_capacity(1000);
+  for (int i = 0; i < 300; ++i) backlog.push(std::string(1000, 'x'), "", true);
+  backlog.write_spool();
+  const std::filesystem::path file = files_in(folder).front();
+  std::filesystem::rename(file, folder.path() / "aside");
+  std::filesystem::create_directory(file);
+  EXPECT_ANY_THROW(backlog.read_after(0, 1));
+
+  std::filesystem::remove(file);
+  std::filesystem::rename(folder.path() / "aside", file);
+  EXPECT_EQ(backlog.read_after(0, 1).at(0).record.sequence, 1);
+  EXPECT_EQ(backlog.counts().dropped, 0);
+}
+
 TEST(Backlog, AFullSpoolDropsItsOldestForLiveReadingsOnly) {
   constexpr std::uint64_t kLimit = 64 << 10;
   for (const bool live : {true, false}) {
