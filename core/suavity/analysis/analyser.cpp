@@ -36,7 +36,7 @@ class Analyser::Stream {
         bandwidth_hz_(bandwidth_hz_at(sample_rate_hz)),
         on_reading_(std::move(on_reading)),
         intake_(sample_rate_hz),
-        stages_(settings, bandwidth_hz_),
+        stages_(settings, sample_rate_hz),
         interval_end_(scaled(interval_ns_, rate_hz_, kNanosecondsASecond)) {
     if (settings.measure_sound_quality && calibration_db_spl_) {
       quality_ = std::make_unique<QualityMeter>(sample_rate_hz, *calibration_db_spl_);

@@ -32,20 +32,20 @@ std::array<float, kCycleRanges> in_ranges(const Envelope& power) {
 
 void describe_timbre(const std::optional<Timbre>& timbre, Reading& reading) {
   if (!timbre) return;
-  reading.signature = Signature{timbre->bands_db, std::nullopt};
+  reading.signature = Signature{timbre->bands_db, std::nullopt, timbre->fine};
   const std::size_t count = std::min(timbre->tones.size(), kMaxProminentTones);
   reading.prominent_tones.assign(timbre->tones.begin(), timbre->tones.begin() + count);
 }
 
 }  // namespace
 
-Stages::Stages(const Settings& settings, double bandwidth_hz)
+Stages::Stages(const Settings& settings, int sample_rate_hz)
     : settings_(settings),
       range_(search_range(settings)),
-      sound_(range_.longest, bandwidth_hz),
+      sound_(range_.longest, bandwidth_hz_at(sample_rate_hz)),
       finder_(range_, sound_),
       picker_(settings, sound_),
-      timbre_(sound_.spectra().bins()),
+      timbre_(sample_rate_hz, sound_),
       window_(settings.window_cycles),
       centre_(settings.window_cycles / 2.0),
       mean_spectrum_(sound_.spectra().bins()) {}
@@ -53,6 +53,7 @@ Stages::Stages(const Settings& settings, double bandwidth_hz)
 void Stages::hear(const Intake::Block& block) {
   static const double silence = std::pow(10.0, kSilenceDbfs / 10);
   unheard_ += block.tally;
+  if (!block.source.empty()) timbre_.add_source(block.source, 1 - block.tally.received_share());
   if (block.sound.empty()) return;
   const Tally tally = std::exchange(unheard_, {});
   const double start = sound_.now();
@@ -74,7 +75,7 @@ void Stages::hear(const Intake::Block& block) {
   for (std::size_t at = 0; at < block.sound.size(); at += kBlock) {
     const bool new_frame = sound_.append(block.sound.subspan(at, kBlock));
     if (stopped) continue;
-    if (new_frame) timbre_.add(sound_.spectra().frame(0));
+    if (new_frame) timbre_.add_frame();
     find_cycles(false);
   }
 }
@@ -83,6 +84,7 @@ void Stages::finish(std::span<const float> last_block) {
   sound_.append(last_block.first(kBlock));
   if (sound_until_ > sound_since_) find_cycles(true);
   rescore_short_lock();
+  timbre_.finish();
   finished_ = true;
 }
 
@@ -227,7 +229,12 @@ void Stages::describe_cycles(const CycleSums& sums, const Vote& centre, const Pi
   reading.state = State::kRunning;
   reading.window = sums.window();
   reading.window->tonal_centre_hz = centre.winner_hz();
-  if (reading.signature) reading.signature->envelope_db = sums.envelope_db();
+  if (reading.signature) {
+    reading.signature->envelope_db = sums.envelope_db();
+    if (reading.window->basis == Basis::kKnocks) {
+      reading.signature->knock_period_seconds = static_cast<float>(reading.window->period_seconds);
+    }
+  }
 
   CycleDetail& detail = reading.detail.emplace();
   detail.period_seconds = example_seconds;

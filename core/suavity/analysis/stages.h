@@ -19,7 +19,7 @@ namespace suavity {
 /// Takes blocks of sound through the method's stages, and says what it has heard.
 class Stages {
  public:
-  Stages(const Settings& settings, double bandwidth_hz);
+  Stages(const Settings& settings, int sample_rate_hz);
 
   void hear(const Intake::Block& block);
   /// Scores what can still be scored, since no more sound will come.

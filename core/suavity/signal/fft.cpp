@@ -72,6 +72,15 @@ void Fft::power_spectrum(const float* samples, std::span<const float> window, st
   kernels::real_powers(output, size / 2, plan.cosines.data(), plan.sines.data(), out);
 }
 
+std::vector<float> hann_window(std::size_t size) {
+  std::vector<float> window(size);
+  for (std::size_t i = 0; i < size; ++i) {
+    const double sine = std::sin(std::numbers::pi * static_cast<double>(i) / size);
+    window[i] = static_cast<float>(sine * sine);
+  }
+  return window;
+}
+
 double vertex(double before, double at, double after) {
   const double curvature = 2 * at - before - after;
   return curvature > 0 ? std::clamp((after - before) / (2 * curvature), -0.5, 0.5) : 0;

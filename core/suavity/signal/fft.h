@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <memory>
 #include <span>
+#include <vector>
 
 namespace suavity {
 
@@ -30,6 +31,14 @@ class Fft {
   std::unique_ptr<float[], Free> input_;
   std::unique_ptr<float[], Free> output_;
 };
+
+/// The periodic Hann window.
+std::vector<float> hann_window(std::size_t size);
+
+/// What turns the sum of a power spectrum under that window into the sound's mean square.
+constexpr double mean_square_of_hann_power(std::size_t size) {
+  return 16 / (3 * static_cast<double>(size * size));
+}
 
 /// Where between the bins a peak lies, from a parabola through three log powers.
 double interpolate_peak(std::span<const float> power, std::size_t bin);

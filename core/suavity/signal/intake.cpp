@@ -74,7 +74,7 @@ Intake::Block Intake::take() {
   const std::span<const float> sound = resampler_.process(block);
   std::copy_n(&buffer_[filled_], lookback_, buffer_.begin());
   filled_ = 0;
-  return {tally, sound};
+  return {tally, sound, block};
 }
 
 std::span<const float> Intake::drain() {

@@ -38,6 +38,8 @@ class Intake {
     Tally tally;
     /// Whole blocks at the analysis rate, or none; valid until the next block is taken.
     std::span<const float> sound;
+    /// The source's own samples; valid until more are written.
+    std::span<const float> source{};
   };
   /// Ends the current block, however little it holds.
   Block take();

@@ -1,36 +1,19 @@
 #include "suavity/signal/spectra.h"
 
 #include <algorithm>
-#include <array>
-#include <cmath>
-#include <numbers>
 
 #include "suavity/signal/kernels.h"
 
 namespace suavity {
-namespace {
-
-std::span<const float> hann_window() {
-  static const auto window = [] {
-    std::array<float, Spectra::kFrameLength> values{};
-    for (std::size_t i = 0; i < values.size(); ++i) {
-      const double sine = std::sin(std::numbers::pi * static_cast<double>(i) / values.size());
-      values[i] = static_cast<float>(sine * sine);
-    }
-    return values;
-  }();
-  return window;
-}
-
-}  // namespace
 
 Spectra::Spectra(double bandwidth_hz)
     : bins_(static_cast<std::size_t>(bandwidth_hz / kBinHz) + 1), frames_(bins_ * kKept) {}
 
 bool Spectra::advance(const History<float>& sound, Fft& fft) {
   if (sound.end() < next_start_ + static_cast<std::int64_t>(kFrameLength)) return false;
+  static const std::vector<float> window = hann_window(kFrameLength);
   latest_ = (latest_ + 1) % kKept;
-  fft.power_spectrum(sound.view(next_start_, fft.room(kFrameLength)), hann_window(), kFrameLength,
+  fft.power_spectrum(sound.view(next_start_, fft.room(kFrameLength)), window, kFrameLength,
                      {&frames_[latest_ * bins_], bins_});
   count_ = std::min(count_ + 1, kKept);
   next_start_ += kHop;

@@ -13,6 +13,8 @@ namespace {
 
 /// In fewer frames than this, noise has peaks that look like tones.
 constexpr std::size_t kFramesForTones = 4;
+/// Of a block of 21 ms. Less is bridged well enough.
+constexpr double kHoleShare = 0.25;
 
 }  // namespace
 
@@ -40,10 +42,28 @@ std::array<float, kSignatureBands> shares_db(const BandPowers& bands) {
   return result;
 }
 
-void TimbreMeter::add(std::span<const float> frame) {
+TimbreMeter::TimbreMeter(int sample_rate_hz, RecentSound& sound)
+    : sound_(sound),
+      fine_(sample_rate_hz, sound.spectra().bins()),
+      interval_(sound.spectra().bins()),
+      whole_(sound.spectra().bins()) {}
+
+void TimbreMeter::add_source(std::span<const float> block, double lost_share) {
+  if (lost_share == 0) fine_.add_source(block, sound_.fft());
+  // The block has yet to pass the resampler.
+  if (lost_share > kHoleShare) hole_end_ = sound_.now() + 4 * kBlock;
+}
+
+void TimbreMeter::add_frame() {
+  const std::span<const float> frame = sound_.spectra().frame(0);
   kernels::blend(interval_, 1, frame.data(), 1);
   ++interval_frames_;
-  recent_[frames_++ % kRecentFrames] = third_octaves(frame);
+  const BandPowers& bands = recent_[frames_++ % kRecentFrames] = third_octaves(frame);
+  if (sound_.now() - Spectra::kFrameLength < hole_end_) {
+    fine_.skip_frame();
+  } else {
+    fine_.add_frame(sound_, bands);
+  }
 }
 
 void TimbreMeter::restart() {
@@ -51,6 +71,7 @@ void TimbreMeter::restart() {
   recent_ = {};
   frames_ = 0;
   tones_.clear();
+  fine_.restart();
 }
 
 void TimbreMeter::close_interval() {
@@ -75,7 +96,7 @@ std::optional<Timbre> TimbreMeter::take_interval() {
     tones_ = prominent_tones(interval_, Spectra::kBinHz);
     close_interval();
   }
-  return Timbre{shares_db(bands), tones_};
+  return Timbre{shares_db(bands), tones_, fine_.recent()};
 }
 
 std::optional<Timbre> TimbreMeter::whole() const {
@@ -86,7 +107,8 @@ std::optional<Timbre> TimbreMeter::whole() const {
     mean[bin] = static_cast<float>((whole_[bin] + interval_[bin]) / static_cast<double>(frames));
   }
   return Timbre{shares_db(third_octaves(mean)),
-                frames >= kFramesForTones ? prominent_tones(mean, Spectra::kBinHz) : Tones{}};
+                frames >= kFramesForTones ? prominent_tones(mean, Spectra::kBinHz) : Tones{},
+                fine_.whole()};
 }
 
 }  // namespace suavity

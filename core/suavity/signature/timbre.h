@@ -6,12 +6,11 @@
 #include <span>
 #include <vector>
 
+#include "suavity/signature/fine_meter.h"
 #include "suavity/signature/signature.h"
 #include "suavity/tones/prominence.h"
 
 namespace suavity {
-
-using BandPowers = std::array<double, kSignatureBands>;
 
 /// The power in each third-octave band of one of Spectra's frames, or of a sum of them.
 BandPowers third_octaves(std::span<const float> power);
@@ -23,14 +22,19 @@ std::array<float, kSignatureBands> shares_db(const BandPowers& bands);
 struct Timbre {
   std::array<float, kSignatureBands> bands_db{};
   Tones tones;
+  std::optional<FineSignature> fine;
 };
 
 /// Adds up Spectra's frames for each reading, and for the whole stream.
 class TimbreMeter {
  public:
-  explicit TimbreMeter(std::size_t bins) : interval_(bins), whole_(bins) {}
+  TimbreMeter(int sample_rate_hz, RecentSound& sound);
 
-  void add(std::span<const float> frame);
+  /// A block of the source's own samples, of which `lost_share` were made up.
+  void add_source(std::span<const float> block, double lost_share);
+  /// The frame that the sound has just completed.
+  void add_frame();
+  void finish() { fine_.finish(sound_.fft()); }
   /// Keeps the frames so far out of later readings.
   void restart();
 
@@ -44,6 +48,10 @@ class TimbreMeter {
 
   void close_interval();
 
+  RecentSound& sound_;
+  FineMeter fine_;
+  /// Where the last hole of more than a few milliseconds ended.
+  double hole_end_ = -static_cast<double>(Spectra::kFrameLength);
   std::vector<float> interval_;
   std::size_t interval_frames_ = 0;
   std::vector<double> whole_;

@@ -1,0 +1,120 @@
+#include "suavity/signature/impacts.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+
+#include "suavity/signal/fft.h"
+#include "suavity/signal/kernels.h"
+#include "suavity/signature/decibels.h"
+#include "suavity/signature/peaks.h"
+
+namespace suavity {
+namespace {
+
+using Heights = std::array<float, kImpactBins>;
+
+/// Slower impacts' teeth run together, and faster ones have no second tooth.
+constexpr float kLeastRateBins = 2.5F / kImpactBinHz;
+constexpr float kMostRateBins = kImpactBins / 2.0F - 2;
+/// A comb fades out over this share of the range's ends, so that one which a change of speed brings
+/// into the range does not appear at once.
+constexpr float kFadeShare = 0.25F;
+constexpr std::size_t kFloorReach = 40;
+constexpr std::size_t kSeeds = 6;
+constexpr int kMostTeeth = 16;
+constexpr std::size_t kFirstTeeth = 5;
+/// Chance makes one line, but not several in a row that are this share of its height.
+constexpr float kLeastHeightShare = 0.7F;
+/// About the power that white noise gives in each bin. A steady tone has an envelope that is all
+/// but flat, on which ripples that nobody hears would stand high.
+constexpr float kNoisePower = 50;
+
+/// How high the highest of a thousand bins of noise stands above their median.
+float chance_db(float spectra) { return 2 + 8 / std::sqrt(spectra); }
+
+struct Comb {
+  float spacing = 0;
+  /// What its teeth have above half of chance, less what they lack. A comb with half the true
+  /// spacing has gaps, and one with twice the spacing has fewer teeth.
+  float score = 0;
+  /// The median of the first teeth, which a line or two do not raise.
+  float height_db = 0;
+};
+
+Comb measure(const Heights& heights, float spacing, float chance) {
+  Comb comb{spacing};
+  BoundedVector<float, kFirstTeeth> first;
+  for (int tooth = 1; tooth <= kMostTeeth; ++tooth) {
+    const auto bin = static_cast<std::size_t>(spacing * static_cast<float>(tooth));
+    if (bin + 1 >= heights.size()) break;
+    const float db = std::max({heights[bin], heights[bin + 1], 0.0F});
+    // Teeth fall off, so the later ones say less.
+    comb.score += (db - chance / 2) / std::sqrt(static_cast<float>(tooth));
+    if (!first.full()) first.push_back(db);
+  }
+  comb.height_db = quantile(first, 0.49);
+  return comb;
+}
+
+/// Tries each of the highest peaks as each tooth of a comb.
+Comb best_comb(const Heights& heights, float chance) {
+  std::array<Peak, kSeeds> seeds{};
+  for (std::size_t bin = 2; bin + 1 < heights.size(); ++bin) {
+    const float db = heights[bin];
+    if (db < chance || db <= seeds.back().db || db <= heights[bin - 1] || db < heights[bin + 1]) {
+      continue;
+    }
+    const double offset = vertex(heights[bin - 1], db, heights[bin + 1]);
+    seeds.back() = {static_cast<float>(static_cast<double>(bin) + offset), db};
+    std::ranges::sort(seeds, std::greater{}, &Peak::db);
+  }
+  Comb best;
+  for (const Peak& seed : seeds) {
+    for (int tooth = 1; tooth <= kMostTeeth; ++tooth) {
+      const float spacing = seed.hz / static_cast<float>(tooth);
+      if (spacing < kLeastRateBins) break;
+      if (spacing > kMostRateBins) continue;
+      const Comb comb = measure(heights, spacing, chance);
+      if (comb.height_db >= kLeastHeightShare * chance && comb.score > best.score) best = comb;
+    }
+  }
+  return best;
+}
+
+void remove_comb(Heights& heights, float spacing) {
+  for (int tooth = 1; spacing * static_cast<float>(tooth) < kImpactBins; ++tooth) {
+    const float place = spacing * static_cast<float>(tooth);
+    const float reach = 2 + 0.004F * place;
+    const auto end = std::min(kImpactBins, static_cast<std::size_t>(place + reach) + 1);
+    for (auto bin = static_cast<std::size_t>(place - reach + 0.5F); bin < end; ++bin) {
+      heights[bin] = std::min(heights[bin], 0.0F);
+    }
+  }
+}
+
+}  // namespace
+
+BoundedVector<Peak, kMaxImpactRates> find_impacts(std::span<const float> power, float spectra) {
+  Heights heights;
+  Heights floor;
+  kernels::log2_above(power, kNoisePower, heights.data());
+  running_median(heights, kFloorReach, floor);
+  kernels::blend(heights, kDecibelsAnOctave, floor.data(), -kDecibelsAnOctave);
+
+  BoundedVector<Peak, kMaxImpactRates> impacts;
+  while (!impacts.full()) {
+    const Comb comb = best_comb(heights, chance_db(spectra));
+    if (comb.spacing == 0) break;
+    remove_comb(heights, comb.spacing);
+    const float inside = std::min(comb.spacing / kLeastRateBins, kMostRateBins / comb.spacing) - 1;
+    const float db = comb.height_db * std::min(1.0F, inside / kFadeShare);
+    impacts.push_back({quantised(comb.spacing * kImpactBinHz, 20), quantised(db, 2)});
+  }
+  static_assert(kMaxImpactRates == 2);
+  if (impacts.full() && impacts[0].hz > impacts[1].hz) std::swap(impacts[0], impacts[1]);
+  return impacts;
+}
+
+}  // namespace suavity
