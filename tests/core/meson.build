@@ -24,6 +24,7 @@ test(
       'quality_test.cpp',
       'score_test.cpp',
       'signal_test.cpp',
+      'speed_test.cpp',
       'tones_test.cpp',
       'tracking_test.cpp',
     ),
@@ -39,7 +40,7 @@ test(
   'accuracy',
   executable(
     'accuracy-test',
-    files('accuracy_test.cpp', 'recordings.cpp'),
+    files('accuracy_test.cpp', 'lock_accuracy_test.cpp', 'recordings.cpp'),
     dependencies: [
       test_machines_dep,
       gtest_dep,

@@ -58,7 +58,8 @@ std::vector<Recording> recordings(const std::string& folder, int rate_hz) {
   std::set<std::filesystem::path> paths;
   const std::filesystem::path root = std::getenv("SUAVITY_RECORDINGS");
   for (const auto& entry : std::filesystem::recursive_directory_iterator(root / folder)) {
-    if (entry.path().extension() == ".wav" || entry.path().extension() == ".ogg")
+    if (entry.path().extension() == ".wav" || entry.path().extension() == ".ogg" ||
+        entry.path().extension() == ".flac")
       paths.insert(entry);
   }
   if (paths.empty()) throw std::runtime_error("no recordings in " + (root / folder).string());

@@ -13,15 +13,17 @@ double distance(const Suavity& a, const Suavity& b) {
 
 }  // namespace
 
-void Overview::start_lock(double period) {
-  auto run = std::ranges::find_if(
-      runs_, [&](const Run& other) { return std::abs(other.latest_length / period - 1) < 0.15; });
+void Overview::start_lock(double period, const Gearing& gearing) {
+  auto run = std::ranges::find_if(runs_, [&](const Run& other) {
+    return other.gearing == gearing && std::abs(other.latest_length / period - 1) < 0.15;
+  });
   if (run == runs_.end() && runs_.size() < kMostRuns) {
     run = runs_.emplace(runs_.end());
   } else if (run == runs_.end()) {
     run = std::ranges::min_element(runs_, {}, &Run::duration);
     *run = {};
   }
+  run->gearing = gearing;
   run->latest_length = period;
   current_ = run - runs_.begin();
   before_lock_ = *run;

@@ -5,6 +5,7 @@
 
 #include "suavity/analysis/cycle_picker.h"
 #include "suavity/analysis/window.h"
+#include "suavity/cycle/gearing.h"
 
 namespace suavity {
 
@@ -18,6 +19,7 @@ class Overview {
     /// The cycle that scored closest to the mean.
     PickedCycle typical;
     CycleRecord typical_record;
+    Gearing gearing;
     double latest_length = 0;
     double duration = 0;
     double counted_until = 0;
@@ -26,7 +28,7 @@ class Overview {
   Overview() { runs_.reserve(kMostRuns); }
 
   /// Says that the following cycles are of a new lock, on this period.
-  void start_lock(double period);
+  void start_lock(double period, const Gearing& gearing);
   /// Takes out the cycles that were added since, so that they can be added again.
   void rewind_lock() { runs_[current_] = before_lock_; }
   /// Notes a cycle that was found, whether or not it can be scored.

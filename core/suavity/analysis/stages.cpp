@@ -14,7 +14,7 @@ constexpr double kShortestStop = samples_in(0.25);
 PeriodRange search_range(const Settings& settings) {
   if (settings.rpm > 0) {
     const double nameplate = samples_in(60 / settings.rpm);
-    return {nameplate / 1.1, nameplate / 0.9};
+    return {nameplate / 1.1, nameplate / 0.9, true};
   }
   using Seconds = std::chrono::duration<double>;
   return {samples_in(Seconds(settings.min_period).count()),
@@ -43,7 +43,7 @@ Stages::Stages(const Settings& settings, int sample_rate_hz)
     : settings_(settings),
       range_(search_range(settings)),
       sound_(range_.longest, bandwidth_hz_at(sample_rate_hz)),
-      finder_(range_, sound_),
+      finder_(range_, settings.pulses_per_turn, sound_),
       picker_(settings, sound_),
       timbre_(sample_rate_hz, sound_),
       window_(settings.window_cycles),
@@ -59,6 +59,7 @@ void Stages::hear(const Intake::Block& block) {
   const double start = sound_.now();
   const double end = start + static_cast<double>(block.sound.size());
   if (tally.lost > 0) damage_.note(start, end + kBlock, 1 - tally.received_share());
+  if (tally.lost > 0 && tally.received == 0) sound_.dropouts().note(start, end);
   if (tally.power() >= silence) {
     sounding_ += end - start;
     sound_until_ = end;
@@ -111,7 +112,7 @@ void Stages::find_cycles(bool ending) {
   const CycleFinder::Found found = finder_.update(ending);
   if (found.new_lock) {
     has_locked_ = true;
-    overview_.start_lock(*finder_.period());
+    overview_.start_lock(*finder_.period(), finder_.gearing());
     start_scoring(found.cycles);
     first_cycles_.clear();
     cycles_reported_ = 0;
@@ -204,6 +205,7 @@ void Stages::describe_interval(Reading& reading) {
     describe_timbre(timbre, reading);
     if (running) {
       describe_cycles(window_.sums(), centre_, *latest_, seconds_in(latest_span_.length), reading);
+      describe_speed(finder_.gearing(), *reading.window);
     }
   }
   window_.mark_reading();
@@ -221,6 +223,7 @@ void Stages::describe_whole(Reading& reading) const {
   if (run != nullptr && run->sums.count() >= 3 && overview_.covered() >= sounding_ / 2) {
     describe_cycles(run->sums, run->centre, run->typical, run->typical_record.period_seconds,
                     reading);
+    describe_speed(run->gearing, *reading.window);
   }
 }
 

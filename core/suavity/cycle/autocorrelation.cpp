@@ -23,25 +23,103 @@ Lanes information(const Lanes& correlation) {
 
 }  // namespace
 
-Autocorrelation::Autocorrelation(std::size_t most_frames) : buffer_(most_frames + kMostLags) {}
+Autocorrelation::Autocorrelation(const RecentSound& sound, std::size_t most_frames)
+    : sound_(sound), buffer_(most_frames + kMostLags) {
+  arrived_.reserve(most_frames);
+}
 
-bool Autocorrelation::compute(const History<Lanes>& history, const Stretch& stretch) {
+std::size_t Autocorrelation::frames_since(std::size_t level, double since) const {
+  const auto first = static_cast<std::int64_t>(std::ceil(since / Envelopes::frame_length(level)));
+  return static_cast<std::size_t>(
+      std::max<std::int64_t>(sound_.envelopes().level(level).end() - first, 0));
+}
+
+bool Autocorrelation::compute(const Stretch& stretch) {
+  constexpr float kQuietShare = 0.003F;
+  const History<Lanes>& history = sound_.envelopes().level(stretch.level);
   frames_ = {buffer_.data(), stretch.frames};
-  history.read(stretch.first, frames_);
+  history.read(history.end() - std::ssize(frames_), frames_);
 
-  const float quiet = 0.003F * sum(mean(frames_));
+  power_ = mean(frames_);
+  const float quiet = kQuietShare * sum(power_);
   const auto start = std::ranges::find_if(frames_, [&](const Lanes& f) { return sum(f) > quiet; });
-  const auto skipped = static_cast<std::size_t>(start - frames_.begin());
-  if (frames_.size() - skipped < stretch.longest_lag) return false;
-  frames_ = frames_.subspan(skipped);
+  frames_ = frames_.subspan(static_cast<std::size_t>(start - frames_.begin()));
+  if (frames_.size() < stretch.longest_lag) return false;
+  find_lost_frames(stretch.level);
 
-  compress(frames_);
+  if (stretch.linear) {
+    scale_to_mean_power();
+  } else {
+    compress(frames_);
+  }
+  if (stretch.cancelled_lag > 0) cancel(stretch.cancelled_lag);
+  fill_lost_frames();
   if (stretch.smoothed) smooth();
   remove_trend(std::min(stretch.longest_lag, frames_.size()));
   normalise();
   correlate(stretch.longest_lag + 8);
+  allow_for_lost_frames(stretch.longest_lag + 8);
   count_freedom(stretch.longest_lag / 4);
   return true;
+}
+
+void Autocorrelation::find_lost_frames(std::size_t level) {
+  const double frame = Envelopes::frame_length(level);
+  const auto count = static_cast<double>(frames_.size());
+  const double first = static_cast<double>(sound_.envelopes().level(level).end()) - count;
+  arrived_.clear();
+  sound_.dropouts().within(first * frame, (first + count) * frame, [&](double from, double to) {
+    arrived_.resize(frames_.size(), 1);
+    // A frame is a mean over about its length to either side.
+    const auto place = [&](double at) { return std::lround(std::clamp(at - first, 0.0, count)); };
+    std::fill(arrived_.begin() + place(from / frame - 1), arrived_.begin() + place(to / frame + 1),
+              0.0F);
+  });
+}
+
+/// So that normalise() takes a band for steady if it swings by less than 0.3 % of all the power.
+void Autocorrelation::scale_to_mean_power() {
+  const float scale = 30 / (sum(power_) + 1e-30F);
+  for (Lanes& frame : frames_) frame = frame * scale;
+}
+
+void Autocorrelation::cancel(double lag) {
+  const auto whole = static_cast<std::size_t>(lag);
+  const auto part = static_cast<float>(lag - static_cast<double>(whole));
+  for (std::size_t t = frames_.size(); t-- > whole + 1;) {
+    frames_[t] = frames_[t] - frames_[t - whole] * (1 - part) - frames_[t - whole - 1] * part;
+    if (!arrived_.empty()) arrived_[t] *= arrived_[t - whole] * arrived_[t - whole - 1];
+  }
+  std::fill_n(frames_.begin(), whole + 1, Lanes{});
+}
+
+/// With the mean of the others, which correlates with nothing. Otherwise losses that come at
+/// regular times would be a cycle.
+void Autocorrelation::fill_lost_frames() {
+  if (arrived_.empty()) return;
+  Lanes total{};
+  float count = 1e-6F;
+  for (std::size_t t = 0; t < frames_.size(); ++t) {
+    total = total + frames_[t] * arrived_[t];
+    count += arrived_[t];
+  }
+  for (std::size_t t = 0; t < frames_.size(); ++t) {
+    if (arrived_[t] == 0) frames_[t] = total * (1 / count);
+  }
+}
+
+/// Scales each lag's correlation up for the pairs of frames of which one was lost.
+void Autocorrelation::allow_for_lost_frames(std::size_t lags) {
+  constexpr float kMostGain = 1.5F;
+  if (arrived_.empty()) return;
+  const std::span<const float> arrived = arrived_;
+  float singles = 2 * kernels::dot(arrived, arrived.data());
+  for (std::size_t lag = 1; lag < std::min(lags, arrived.size()); ++lag) {
+    singles -= arrived[lag - 1] + arrived[arrived.size() - lag];
+    const float pairs = kernels::dot(arrived.subspan(lag), arrived.data());
+    const float gain = std::min(singles / (2 * pairs + 1e-6F), kMostGain);
+    correlation_[lag] = min(correlation_[lag] * gain, all_lanes(1));
+  }
 }
 
 void Autocorrelation::smooth() {
@@ -139,22 +217,54 @@ Autocorrelation::Peaks Autocorrelation::peaks(double longest_lag) const {
   float here = strength(2);
   for (std::size_t lag = 2; static_cast<double>(lag) < longest_lag + 1; ++lag) {
     const float after = strength(lag + 1);
-    if (here > std::max(0.0F, before) && here >= after) {
-      // Each band's correlation is read off its parabola, where their sum is highest.
-      const Lanes& left = correlation_[lag - 1];
-      const Lanes& middle = correlation_[lag];
-      const Lanes& right = correlation_[lag + 1];
-      const Lanes weights = middle * freedom_;
-      const auto offset = static_cast<float>(
-          vertex(sum(left * weights), sum(middle * weights), sum(right * weights)));
-      const Lanes top = middle + (right - left) * (offset / 2) +
-                        (right + left - middle * 2) * (offset * offset / 2);
-      found.push_back({static_cast<double>(lag) + offset, top, sum(freedom_ * information(top))});
-    }
+    if (here > std::max(0.0F, before) && here >= after)
+      found.push_back(peak_at(lag, freedom_ * correlation_[lag]));
     before = here;
     here = after;
   }
   return found;
+}
+
+/// Each band's correlation is read off its parabola, where their weighted sum is highest.
+Autocorrelation::Peak Autocorrelation::peak_at(std::size_t lag, const Lanes& weights) const {
+  const Lanes& left = correlation_[lag - 1];
+  const Lanes& middle = correlation_[lag];
+  const Lanes& right = correlation_[lag + 1];
+  const auto offset =
+      static_cast<float>(vertex(sum(left * weights), sum(middle * weights), sum(right * weights)));
+  const Lanes top =
+      middle + (right - left) * (offset / 2) + (right + left - middle * 2) * (offset * offset / 2);
+  return {static_cast<double>(lag) + offset, top, sum(freedom_ * information(top))};
+}
+
+std::optional<Autocorrelation::Peak> Autocorrelation::loudest_peak(double shortest_lag,
+                                                                   double longest_lag) const {
+  const Lanes swinging = power_ * min(variance_, all_lanes(1)) * (1 / (sum(power_) + 1e-30F));
+  const Lanes weights = swinging * swinging;
+  const auto height = [&](std::size_t lag) { return sum(weights * correlation_[lag]); };
+  std::size_t best = 0;
+  for (auto lag = static_cast<std::size_t>(shortest_lag); static_cast<double>(lag) < longest_lag;
+       ++lag) {
+    const bool is_peak =
+        height(lag) > std::max(0.0F, height(lag - 1)) && height(lag) >= height(lag + 1);
+    if (is_peak && (best == 0 || height(lag) > height(best))) best = lag;
+  }
+  if (best == 0) return std::nullopt;
+  return peak_at(best, weights);
+}
+
+double Autocorrelation::loudest_lag_near(double lag) const {
+  const auto covariance = [&](std::size_t at) { return sum(correlation_[at] * variance_); };
+  auto top = static_cast<std::size_t>(std::lround(lag));
+  for (int step = 0; step < 5; ++step) {
+    if (covariance(top + 1) > covariance(top)) {
+      ++top;
+    } else if (top > 2 && covariance(top - 1) > covariance(top)) {
+      --top;
+    }
+  }
+  return static_cast<double>(top) +
+         vertex(covariance(top - 1), covariance(top), covariance(top + 1));
 }
 
 Autocorrelation::Quality Autocorrelation::quality(const Peak& peak) const {
@@ -189,13 +299,20 @@ float Autocorrelation::persistence(std::size_t lag, const Lanes& weights) const 
   for (std::size_t part = 0; part < parts; ++part) {
     const auto early = frames_.subspan(part * overlap / parts, overlap / parts);
     const auto late = std::span(early.data() + lag, early.size());
+    float pairs = 1;
+    if (has_lost_frames()) {
+      const auto arrived = std::span(arrived_).subspan(part * overlap / parts, early.size());
+      pairs = kernels::dot(arrived, arrived.data() + lag) / static_cast<float>(early.size());
+      if (pairs < 0.5F) continue;
+    }
     const float energy = sum(
         weights * (kernels::products(early, early.data()) + kernels::products(late, late.data())));
     correlations.push_back(2 * sum(weights * kernels::products(early, late.data())) /
-                           (energy + 1e-9F));
+                           (energy * std::sqrt(pairs) + 1e-9F));
   }
-  std::ranges::partial_sort(correlations, correlations.begin() + 2);
-  return correlations[parts < 4 || overlap > 12 * lag ? 0 : 1];
+  if (correlations.empty()) return 0;
+  std::ranges::partial_sort(correlations, correlations.end());
+  return correlations[correlations.size() < 4 || overlap > 12 * lag ? 0 : 1];
 }
 
 }  // namespace suavity

@@ -12,6 +12,13 @@ namespace {
 constexpr int kCyclesRemembered = 16;
 /// A cycle counts if it matches at least this share as well as usual.
 constexpr float kShareOfUsual = 0.55F;
+constexpr float kShareOfUsualAfterJump = 0.75F;
+constexpr float kUsualGain = 0.15F;
+/// With more of its cycle in a dropout, a mark is not looked for.
+constexpr double kMostLost = 0.4;
+/// A change of the period by this share a cycle blurs what a search sees, for so many cycles.
+constexpr double kSteepTrend = 0.012;
+constexpr int kCyclesToSettle = 4;
 /// A dropped tool rings for about this long.
 constexpr double kPatience = samples_in(1);
 constexpr double kPatienceCycles = 3;
@@ -23,6 +30,10 @@ bool EnvelopeFollower::start(const Repetition& repetition, bool ending,
   period_ = repetition.period;
   since_ = std::max(repetition.since, envelopes_.begin(period_ / kBins));
   const double end = envelopes_.end(period_ / kBins);
+  if (repetition.has_neighbour && repetition.power.total() > 0) {
+    emphasis_ = max(repetition.power.bands * (1 / repetition.power.total()), all_lanes(0.01F));
+    masks_neighbour_ = true;
+  }
   learn_pattern(end);
 
   // The cycles start just before the strongest pulse, unless that would leave too few.
@@ -52,9 +63,8 @@ bool EnvelopeFollower::start(const Repetition& repetition, bool ending,
   advance(ending, cycles);
 
   const auto found = static_cast<double>(cycles.size() - before);
-  if (found >= (ending ? 3 : 2) && found + 2 >= 0.5 * (end - since_) / period_ && doubt() < 0.5) {
-    return true;
-  }
+  const double possible = (end - since_) * (1 - dropouts_.share(since_, end)) / period_;
+  if (found >= (ending ? 3 : 2) && found + 2 >= possible / 2 && doubt() < 0.5) return true;
   cycles.resize(before);
   return false;
 }
@@ -72,22 +82,49 @@ void EnvelopeFollower::learn_pattern(double end) {
   }
 }
 
+/// How much higher the pattern is in the few bins from this one than in those before it.
+float EnvelopeFollower::rise_at(int bin) const {
+  constexpr int kSpan = 3;
+  Lanes rise{};
+  for (int i = 0; i < kSpan; ++i) {
+    rise = rise + mean_[(bin + i) % kBins] - mean_[(bin + kBins - 1 - i) % kBins];
+  }
+  return sum(rise);
+}
+
 /// Where in the pattern, as a share of it, the steepest rise begins.
 double EnvelopeFollower::strongest_rise() const {
-  constexpr int kSpan = 3;
   int best = 0;
   float steepest = 0;
   for (int bin = 0; bin < kBins; ++bin) {
-    Lanes rise{};
-    for (int i = 0; i < kSpan; ++i) {
-      rise = rise + mean_[(bin + i) % kBins] - mean_[(bin + kBins - 1 - i) % kBins];
-    }
-    if (sum(rise) > steepest) {
-      steepest = sum(rise);
+    if (const float rise = rise_at(bin); rise > steepest) {
+      steepest = rise;
       best = bin;
     }
   }
   return static_cast<double>((best + kBins - 1) % kBins) / kBins;
+}
+
+int EnvelopeFollower::even_knocks() const {
+  constexpr float kLeastShareOfSteepest = 0.35F;
+  constexpr double kToleranceBins = 2;
+  std::array<float, kBins> rises;
+  for (int bin = 0; bin < kBins; ++bin) rises[bin] = rise_at(bin);
+  std::ranges::rotate(rises, std::ranges::max_element(rises));
+  // A knock is a run of steep bins, placed at its steepest.
+  const float least = kLeastShareOfSteepest * rises[0];
+  BoundedVector<int, kBins> knocks{0};
+  for (int bin = 1; bin < kBins; ++bin) {
+    if (rises[bin] <= least) continue;
+    if (rises[bin - 1] <= least) knocks.push_back(bin);
+    if (rises[bin] > rises[knocks.back()]) knocks.back() = bin;
+  }
+  if (knocks.size() > 1 && rises.back() > least) knocks.erase(&knocks.back());
+  const auto count = static_cast<int>(knocks.size());
+  for (int i = 0; i < count; ++i) {
+    if (std::abs(knocks[i] - static_cast<double>(i * kBins) / count) > kToleranceBins) return 0;
+  }
+  return count;
 }
 
 void EnvelopeFollower::rotate_pattern(int bins) {
@@ -102,6 +139,7 @@ void EnvelopeFollower::rewind(double mark) {
   scatter_ = 0.02;
   misses_ = 0;
   hits_ = 0;
+  unsettled_cycles_ = 0;
 }
 
 /// A speed ramp changes a slow machine's period more from one cycle to the next.
@@ -148,7 +186,30 @@ void EnvelopeFollower::observe(double mark, double period_before, Pattern& patte
   envelopes_.sample(mark, step, std::span(in_order).subspan(before));
   std::ranges::rotate_copy(in_order, in_order.begin() + (2 * kBins - first) % kBins,
                            pattern.begin());
+  if (masks_neighbour_) {
+    const Lanes floor = mean(pattern) + 0.05F * sum(mean(pattern));
+    for (Lanes& bin : pattern) bin = bin + floor;
+  }
   compress(pattern);
+  // What was lost reads as the mean pattern has it, and so neither moves the mark nor is learnt.
+  std::array<bool, kBins> lost{};
+  const double from = mark + first * step;
+  dropouts_.within(from, from + period_, [&](double gap_from, double gap_to) {
+    for (auto bin = static_cast<int>((gap_from - from) / step); bin * step < gap_to - from; ++bin) {
+      lost[(bin + first + 2 * kBins) % kBins] = true;
+    }
+  });
+  const auto arrived = std::ranges::count(lost, false);
+  if (arrived < kBins) {
+    Lanes above{};
+    for (int bin = 0; bin < kBins; ++bin) {
+      if (!lost[bin])
+        above = above + (pattern[bin] - mean_[bin]) * (1.0F / static_cast<float>(arrived));
+    }
+    for (int bin = 0; bin < kBins; ++bin) {
+      if (lost[bin]) pattern[bin] = mean_[bin] + above;
+    }
+  }
   const Lanes level = mean(pattern);
   for (Lanes& bin : pattern) bin = bin - level;
 }
@@ -193,6 +254,11 @@ EnvelopeFollower::Match EnvelopeFollower::match(double due, const Pattern& patte
 
 void EnvelopeFollower::step(std::vector<CycleSpan>& cycles) {
   const double due = last_mark_ + period_;
+  const double lost = dropouts_.share(due - period_ / 2, due + period_ / 2);
+  if (lost > kMostLost) {
+    miss(due, false);
+    return;
+  }
   Pattern pattern;
   observe(due, period_, pattern);
   Match found = match(due, pattern);
@@ -208,34 +274,48 @@ void EnvelopeFollower::step(std::vector<CycleSpan>& cycles) {
     }
   }
 
-  const float needed = (found.jumped ? 0.75F : kShareOfUsual) * usual_correlation_;
-  if (found.correlation < std::max(needed, least_correlation_)) {
-    last_mark_ = due;
-    last_mark_seen_ = false;
-    trend_ /= 2;
-    if (hits_ > 0 || due > since_ + kPatience + 3 * period_) ++misses_;
+  const float needed = (found.jumped ? kShareOfUsualAfterJump : kShareOfUsual) * usual_correlation_;
+  if (found.correlation < std::max(needed, least_correlation_) || (lost > 0 && found.jumped)) {
+    // The stretch that a new lock reaches back over may start before the machine does.
+    miss(due, lost == 0 && (hits_ > 0 || due > since_ + kPatience + 3 * period_));
     return;
   }
 
   if (last_mark_seen_ && !found.jumped) {
-    const double error = (found.mark - due) / period_;
     cycles.push_back({last_mark_, found.mark - last_mark_, std::min(found.correlation, 1.0F)});
-    const double gain = std::min(0.25 + 0.4 * seconds_in(period_), 0.8);
-    const double trusted = std::clamp(error, -4 * scatter_ - 0.05 * seconds_in(period_),
-                                      4 * scatter_ + 0.05 * seconds_in(period_));
-    trend_ = 0.9 * trend_ + gain * gain / 3 * trusted;
-    period_ *= 1 + gain * trusted + trend_;
-    scatter_ = std::sqrt(0.8 * scatter_ * scatter_ + 0.2 * error * error) + 1e-4;
+    correct_period((found.mark - due) / period_);
     misses_ = std::max(0.0, misses_ - 1);
     ++hits_;
   } else if (found.jumped && hits_ > 0) {
     ++misses_;
   }
   hits_ = std::min(hits_, 1 << 20);
-  usual_correlation_ += 0.15F * (found.correlation - usual_correlation_);
+  usual_correlation_ += kUsualGain * (found.correlation - usual_correlation_);
   last_mark_ = found.mark;
   last_mark_seen_ = true;
   absorb(pattern);
+}
+
+/// Carries on as if the mark had come when it was due.
+void EnvelopeFollower::miss(double due, bool counts) {
+  last_mark_ = due;
+  last_mark_seen_ = false;
+  trend_ /= 2;
+  if (counts) ++misses_;
+}
+
+/// The loop filter, for a mark that came late by this share of the period. A slow machine can
+/// change more from one cycle to the next, so it gets a higher gain. An outlier is clipped.
+void EnvelopeFollower::correct_period(double error) {
+  const double seconds = seconds_in(period_);
+  const double gain = std::min(0.25 + 0.4 * seconds, 0.8);
+  const double limit = 4 * scatter_ + 0.05 * seconds;
+  const double trusted = std::clamp(error, -limit, limit);
+  trend_ = 0.9 * trend_ + gain * gain / 3 * trusted;
+  period_ *= 1 + gain * trusted + trend_;
+  scatter_ = std::sqrt(0.8 * scatter_ * scatter_ + 0.2 * error * error) + 1e-4;
+  unsettled_cycles_ =
+      std::abs(trend_) > kSteepTrend ? kCyclesToSettle : std::max(0, unsettled_cycles_ - 1);
 }
 
 void EnvelopeFollower::absorb(const Pattern& pattern) {
@@ -258,7 +338,7 @@ void EnvelopeFollower::weigh() {
   const Lanes variance = kernels::products(mean_, mean_.data()) * (1.0F / kBins);
   weights_ = each_lane([&](std::size_t band) {
     const float noise = residual_[band] + 0.05F * variance[band] + 0.01F;
-    return variance[band] / ((variance[band] + 0.3F * noise) * noise);
+    return emphasis_[band] * variance[band] / ((variance[band] + 0.3F * noise) * noise);
   });
   for (int bin = 0; bin < kBins; ++bin)
     weighted_[bin] = weighted_[bin + kBins] = mean_[bin] * weights_;

@@ -2,6 +2,8 @@
 
 #include <vector>
 
+#include "suavity/cycle/gearing.h"
+
 namespace suavity {
 
 /// Where a cycle lies in the sound.
@@ -14,6 +16,8 @@ struct CycleSpan {
   int repeats = 1;
   /// The age of that frame, or -1 for a cycle found in the envelope.
   int frame_age = -1;
+  /// Set by the finder.
+  Gearing gearing{};
 
   double end() const { return start + length * repeats; }
 };

@@ -1,13 +1,26 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 
 namespace suavity {
+
+/// Whether two periods or frequencies differ by less than a share of the second.
+inline bool about_equal(double a, double b, double tolerance) {
+  return std::abs(a / b - 1) < tolerance;
+}
+
+/// Whether a period is a whole number of waves, to within that share of it.
+inline bool is_multiple(double period, double wave, double tolerance) {
+  return about_equal(period, wave * std::max(1.0, std::round(period / wave)), tolerance);
+}
 
 /// Where a period is sought, in samples.
 struct PeriodRange {
   double shortest = 0;
   double longest = 0;
+  /// It lies around a nameplate speed, so a period in it is one turn.
+  bool is_nameplate = false;
 
   /// Lets a period on the very edge through despite the error in measuring it.
   static constexpr double kTolerance = 1.002;
@@ -15,10 +28,19 @@ struct PeriodRange {
   bool contains(double period) const {
     return period * kTolerance >= shortest && period <= longest * kTolerance;
   }
-  /// The smallest multiple of `period` that is not too short.
-  double multiple(double period) const { return std::ceil(shortest / (period * kTolerance)); }
+  /// How many waves of a tone make its cycle: the fewest that are about long enough. Machines are
+  /// built for round frequencies and `shortest` is round too, so a strict border would run through
+  /// the middle of their usual drift. It lies a little above them instead.
+  double waves_a_cycle(double wave) const {
+    constexpr double kMostShare = 0.03;
+    constexpr double kMostWaves = 0.15;
+    const double waves = shortest / wave;
+    return std::ceil(waves - std::min(kMostShare * waves, kMostWaves));
+  }
   /// Whether the user has said about how fast the machine runs.
   bool narrow() const { return longest < 1.5 * shortest; }
+  /// The period at the middle speed of the range.
+  double nameplate() const { return 2 / (1 / shortest + 1 / longest); }
 };
 
 }  // namespace suavity

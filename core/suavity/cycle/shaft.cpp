@@ -4,6 +4,8 @@
 #include <cmath>
 #include <numbers>
 
+#include "suavity/cycle/mains.h"
+
 namespace suavity {
 namespace {
 
@@ -15,6 +17,7 @@ constexpr double kFrame = kLargestFft * kDecimation;
 constexpr double kShortestFrame = kFrame / 2 - kTaps - kBlock;
 constexpr double kHop = 4 * Spectra::kHop;
 constexpr int kMostHarmonics = 32;
+constexpr int kLooksAveraged = 3;
 constexpr double kSpeedStep = 1.0005;
 /// One strong line must not outvote the series.
 constexpr float kMostContrast = 4;
@@ -42,6 +45,7 @@ ShaftMeter::ShaftMeter(PeriodRange range, RecentSound& sound)
       sound_(sound),
       scratch_(kLargestFft),
       contrast_(static_cast<std::size_t>(1.2 * kHighestHz * seconds_in(kFrame))),
+      visible_(contrast_.size()),
       salience_(static_cast<std::size_t>(std::log(range.longest / range.shortest) /
                                          std::log(kSpeedStep)) +
                 1) {
@@ -63,23 +67,13 @@ void ShaftMeter::update() {
   if (available < kShortestFrame || sound_.now() - looked_at_ < kHop) return;
   looked_at_ = sound_.now();
   take_spectrum(static_cast<std::size_t>(std::min(available, kFrame)) / kDecimation);
+  erase_mains_lines();
+  subtract_surroundings();
 
-  // The lower a harmonic, the fewer strangers lie near it and the less a drift blurs it.
-  looks_ = std::min(looks_ + 1, 3);
-  const int harmonics = harmonics_in(range_);
+  looks_ = std::min(looks_ + 1, kLooksAveraged);
   double fundamental_bin = kFrame / range_.longest;
   for (float& salience : salience_) {
-    float total = 0;
-    float weights = 0;
-    for (int number = 1; number <= harmonics; ++number) {
-      const auto bin = static_cast<float>(fundamental_bin * number);
-      const int below = static_cast<int>(bin);
-      const float weight = 1.0F / static_cast<float>(number);
-      total += weight * (contrast_[below] + (contrast_[below + 1] - contrast_[below]) *
-                                                (bin - static_cast<float>(below)));
-      weights += weight;
-    }
-    salience += (total / weights - salience) / static_cast<float>(looks_);
+    salience += (comb(fundamental_bin) - salience) / static_cast<float>(looks_);
     fundamental_bin *= kSpeedStep;
   }
 
@@ -92,6 +86,59 @@ void ShaftMeter::update() {
   }
 }
 
+/// The mean contrast of the harmonics that can be seen. The lower one is, the more it counts: fewer
+/// strangers lie near it, and a drift blurs it less.
+float ShaftMeter::comb(double fundamental_bin) const {
+  // Or else the chance contrast of a last few harmonics would pass for a shaft.
+  constexpr float kLeastVisibleShare = 0.6F;
+  const int harmonics = harmonics_in(range_);
+  float total = 0;
+  float visible = 0;
+  float weights = 0;
+  for (int number = 1; number <= harmonics; ++number) {
+    const auto bin = static_cast<float>(fundamental_bin * number);
+    const int below = static_cast<int>(bin);
+    const float weight = 1.0F / static_cast<float>(number);
+    total += weight * (contrast_[below] + (contrast_[below + 1] - contrast_[below]) *
+                                              (bin - static_cast<float>(below)));
+    visible += weight * visible_[below];
+    weights += weight;
+  }
+  return total / std::max(visible, kLeastVisibleShare * weights);
+}
+
+/// Hides each line that peaks on a harmonic of the mains, down to its feet.
+void ShaftMeter::erase_mains_lines() {
+  // In octaves of power above the higher foot. Noise seldom peaks as much.
+  constexpr float kLeastHeight = 3;
+  const std::vector<float>& logs = contrast_;
+  const std::size_t last = logs.size() - 1;
+  std::ranges::fill(visible_, 1.0F);
+  for (const double mains_hz : kMainsHz) {
+    const double spacing = mains_hz * seconds_in(kFrame);
+    for (int number = 1; (number + 0.5) * spacing < static_cast<double>(last); ++number) {
+      const double due = number * spacing;
+      const double tolerance = kMainsTolerance * due;
+      const auto top = static_cast<std::size_t>(
+          std::max_element(logs.begin() + std::lround(due - tolerance - 0.5),
+                           logs.begin() + std::lround(due + tolerance + 0.5) + 1) -
+          logs.begin());
+      const double peak =
+          static_cast<double>(top) + vertex(logs[top - 1], logs[top], logs[top + 1]);
+      std::size_t from = top;
+      std::size_t to = top;
+      while (from > 0 && logs[from - 1] < logs[from]) --from;
+      while (to < last && logs[to + 1] < logs[to]) ++to;
+      if (std::abs(peak - due) > tolerance ||
+          logs[top] - std::max(logs[from], logs[to]) < kLeastHeight) {
+        continue;
+      }
+      std::fill(&visible_[from], &visible_[to] + 1, 0.0F);
+    }
+  }
+}
+
+/// Leaves the log power of the latest sound in `contrast_`.
 void ShaftMeter::take_spectrum(std::size_t length) {
   constexpr std::size_t kChunk = 1024;
   Fft& fft = sound_.fft();
@@ -113,8 +160,11 @@ void ShaftMeter::take_spectrum(std::size_t length) {
   const std::span<float> logs = contrast_;
   fft.power_spectrum(fft.room(length).data(), window, kLargestFft, logs);
   kernels::log2_above(logs, 1e-8F * kernels::moments(logs, 0, 1).peak + 1e-30F, logs.data());
+}
 
-  // Less the mean over one spacing of the harmonics.
+/// Takes from each bin the mean over one spacing of the harmonics.
+void ShaftMeter::subtract_surroundings() {
+  const std::span<float> logs = contrast_;
   const auto reach = static_cast<std::size_t>(kFrame / range_.shortest / 2);
   scratch_[0] = 0;
   for (std::size_t bin = 0; bin < logs.size(); ++bin) scratch_[bin + 1] = scratch_[bin] + logs[bin];
@@ -122,7 +172,7 @@ void ShaftMeter::take_spectrum(std::size_t length) {
     const std::size_t from = bin - std::min(bin, reach);
     const std::size_t to = std::min(bin + reach + 1, logs.size());
     const float around = (scratch_[to] - scratch_[from]) / static_cast<float>(to - from);
-    logs[bin] = std::clamp(logs[bin] - around, -3.0F, kMostContrast);
+    logs[bin] = visible_[bin] * std::clamp(logs[bin] - around, -3.0F, kMostContrast);
   }
 }
 

@@ -1,5 +1,10 @@
 #pragma once
 
+// Finds a shaft's speed from its harmonics in the low spectrum, however weak they are beside the
+// rest: a comb filter, slid over the log spectrum of the last 1.7 s. It takes so fine a spectrum to
+// part them from a bearing's and the supply's lines. Some comb fits any rich spectrum, so this is
+// for a narrow range only.
+
 #include <optional>
 #include <vector>
 
@@ -9,9 +14,6 @@
 
 namespace suavity {
 
-/// Finds a shaft's speed from its harmonics in the low spectrum, however weak they are beside
-/// the rest. It takes a fine spectrum to part them from a bearing's and the supply's lines. Mains
-/// hum would pass for a shaft, so this is for a narrow range only.
 class ShaftMeter {
  public:
   /// Whether the range is narrow, and its harmonics can be told apart.
@@ -30,6 +32,9 @@ class ShaftMeter {
 
  private:
   void take_spectrum(std::size_t length);
+  void erase_mains_lines();
+  void subtract_surroundings();
+  float comb(double fundamental_bin) const;
 
   PeriodRange range_;
   RecentSound& sound_;
@@ -37,6 +42,8 @@ class ShaftMeter {
   std::vector<float> scratch_;
   /// Octaves of power above the surroundings.
   std::vector<float> contrast_;
+  /// 0 for the bins that mains hum hides, otherwise 1.
+  std::vector<float> visible_;
   /// For speeds in equal ratios through the range, over the last few looks.
   std::vector<float> salience_;
   int looks_ = 0;
@@ -48,8 +55,8 @@ class ShaftMeter {
 
 class ShaftFollower final : public SteadyFollower {
  public:
-  ShaftFollower(const Spectra& spectra, const ShaftMeter& meter)
-      : SteadyFollower(spectra), meter_(meter) {}
+  ShaftFollower(const RecentSound& sound, const ShaftMeter& meter)
+      : SteadyFollower(sound), meter_(meter) {}
 
  private:
   std::optional<Speed> measure(std::span<const float> /*frame*/) override {

@@ -10,8 +10,14 @@ constexpr double kPatienceFrames = 9;
 
 }  // namespace
 
+bool is_intact(const RecentSound& sound, std::size_t age) {
+  constexpr double kReach = 0.35 * Spectra::kFrameLength;
+  const double centre = sound.spectra().centre(age);
+  return sound.dropouts().share(centre - kReach, centre + kReach) == 0;
+}
+
 bool SteadyFollower::start(std::vector<CycleSpan>& cycles) {
-  followed_ = spectra_.centre(kFrames - 1) - Spectra::kHop;
+  followed_ = sound_.spectra().centre(kFrames - 1) - Spectra::kHop;
   next_start_ = followed_;
   const std::size_t before = cycles.size();
   advance(false, cycles);
@@ -21,11 +27,15 @@ bool SteadyFollower::start(std::vector<CycleSpan>& cycles) {
 }
 
 void SteadyFollower::advance(bool ending, std::vector<CycleSpan>& cycles) {
-  for (std::size_t age = spectra_.count(); age-- > 0;) {
-    if (spectra_.centre(age) <= followed_) continue;
-    followed_ = spectra_.centre(age);
+  const Spectra& spectra = sound_.spectra();
+  for (std::size_t age = spectra.count(); age-- > 0;) {
+    if (spectra.centre(age) <= followed_) continue;
+    followed_ = spectra.centre(age);
     const double end = followed_ + Spectra::kHop / 2.0;
-    if (const std::optional<Speed> speed = measure(spectra_.frame(age))) {
+    if (!is_intact(sound_, age)) {
+      coast();
+      next_start_ = end;
+    } else if (const std::optional<Speed> speed = measure(spectra.frame(age))) {
       period_ = speed->period;
       match_ = speed->match;
       misses_ = std::max(0.0, misses_ - 1);
@@ -35,7 +45,8 @@ void SteadyFollower::advance(bool ending, std::vector<CycleSpan>& cycles) {
       next_start_ = end;
     }
   }
-  if (ending && misses_ == 0) cut_until(followed_ + Spectra::kHop, 0, cycles);
+  if (ending && misses_ == 0 && spectra.count() > 0 && is_intact(sound_, 0))
+    cut_until(followed_ + Spectra::kHop, 0, cycles);
 }
 
 double SteadyFollower::doubt() const { return misses_ / kPatienceFrames; }

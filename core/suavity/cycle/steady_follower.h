@@ -2,11 +2,16 @@
 
 #include <cstddef>
 #include <optional>
+#include <span>
+#include <vector>
 
 #include "suavity/cycle/follower.h"
-#include "suavity/signal/spectra.h"
+#include "suavity/signal/recent_sound.h"
 
 namespace suavity {
+
+/// Whether the frame of this age is clear of dropouts, but for its faint ends.
+bool is_intact(const RecentSound& sound, std::size_t age);
 
 /// Follows a machine that shows its speed but not where its cycles start. The speed is measured
 /// once a frame, and the cycles are laid end to end.
@@ -24,7 +29,7 @@ class SteadyFollower : public Follower {
   double doubt() const final;
 
  protected:
-  explicit SteadyFollower(const Spectra& spectra) : spectra_(spectra) {}
+  explicit SteadyFollower(const RecentSound& sound) : sound_(sound) {}
 
   struct Speed {
     double period = 0;
@@ -32,11 +37,13 @@ class SteadyFollower : public Follower {
   };
   /// Nothing if the machine is not heard in the frame.
   virtual std::optional<Speed> measure(std::span<const float> frame) = 0;
+  /// Called instead for a frame that was lost.
+  virtual void coast() {}
 
  private:
   void cut_until(double end, std::size_t age, std::vector<CycleSpan>& cycles);
 
-  const Spectra& spectra_;
+  const RecentSound& sound_;
   double period_ = 0;
   float match_ = 0;
   /// The middle of the last frame followed.

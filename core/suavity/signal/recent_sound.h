@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <span>
 
+#include "suavity/signal/dropouts.h"
 #include "suavity/signal/envelopes.h"
 #include "suavity/signal/fft.h"
 #include "suavity/signal/history.h"
@@ -39,6 +40,8 @@ class RecentSound {
   const History<float>& samples() const { return samples_; }
   const Envelopes& envelopes() const { return envelopes_; }
   const Spectra& spectra() const { return spectra_; }
+  const Dropouts& dropouts() const { return dropouts_; }
+  Dropouts& dropouts() { return dropouts_; }
   Fft& fft() { return fft_; }
 
  private:
@@ -47,6 +50,7 @@ class RecentSound {
   History<float> samples_;
   Envelopes envelopes_;
   Spectra spectra_;
+  Dropouts dropouts_;
 };
 
 }  // namespace suavity

@@ -1,0 +1,87 @@
+#include "suavity/cycle/repeating_power.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+namespace suavity {
+namespace {
+
+constexpr std::size_t kBins = 32;
+/// Enough cycles to span this long, within these bounds.
+constexpr double kSpan = samples_in(0.6);
+constexpr double kFewestCycles = 5;
+constexpr double kMostCycles = 24;
+/// Shifts that put two cycles out of step, however many even knocks they have.
+constexpr std::array<std::size_t, 6> kShifts{3, 7, 13, 18, 22, 27};
+
+/// A cycle twice over, so that it can be read from any bin.
+using Cycle = std::array<Lanes, 2 * kBins>;
+
+Lanes common_power(const Cycle& a, const Cycle& b, std::size_t shift) {
+  Lanes total{};
+  for (std::size_t bin = 0; bin < kBins; ++bin) total = total + min(a[bin], b[bin + shift]);
+  return total;
+}
+
+}  // namespace
+
+bool RepeatingPower::exceeds(const RepeatingPower& other) const {
+  constexpr float kLeastShare = 0.8F;
+  constexpr float kChance = 0.03F;
+  return other.total() < kLeastShare * total() - kChance * all;
+}
+
+bool RepeatingPower::outweighs(const RepeatingPower& other) const {
+  constexpr float kMargin = 1.6F;
+  constexpr float kChance = 0.02F;
+  return total() > kMargin * std::max(other.total(), 0.0F) + kChance * all;
+}
+
+RepeatingPower repeating_power(const RecentSound& sound, double period, double since) {
+  const Envelopes& envelopes = sound.envelopes();
+  const double step = period / kBins;
+  const double end = envelopes.end(step);
+  const double available = (end - std::max(since, envelopes.begin(step))) / period;
+  const auto count =
+      static_cast<int>(std::min(available, std::clamp(kSpan / period, kFewestCycles, kMostCycles)));
+
+  std::array<Cycle, 2> cycles;
+  double all = 1e-30;
+  Lanes repeating{};
+  double cubes = 0;
+  double absolute_cubes = 1e-30;
+  for (int back = 0; back < count; ++back) {
+    Cycle& cycle = cycles[back % 2];
+    const Cycle& next = cycles[1 - back % 2];
+    envelopes.sample(end - (back + 1) * period, step, std::span(cycle).first(kBins));
+    std::copy_n(cycle.begin(), kBins, cycle.begin() + kBins);
+    if (back == 0) continue;
+
+    const float power = sum(common_power(cycle, cycle, 0)) + 1e-30F;
+    all += power;
+    repeating = repeating + common_power(cycle, next, 0);
+    for (const std::size_t shift : kShifts) {
+      repeating = repeating - common_power(cycle, next, shift) * (1.0F / kShifts.size());
+    }
+    for (std::size_t bin = 0; bin < kBins; ++bin) {
+      const double slope =
+          sum(min(cycle[bin + 1], next[bin + 1]) - min(cycle[bin], next[bin])) / power;
+      cubes += slope * slope * slope;
+      absolute_cubes += slope * slope * std::abs(slope);
+    }
+  }
+  const float per_bin = 1.0F / static_cast<float>(kBins * std::max(count - 1, 1));
+  return {repeating * per_bin, static_cast<float>(all) * per_bin,
+          static_cast<float>(cubes / absolute_cubes)};
+}
+
+float latest_power(const RecentSound& sound) {
+  constexpr double kLength = Spectra::kFrameLength;
+  std::array<Lanes, Envelopes::kMostPoints> points;
+  sound.envelopes().sample(sound.spectra().centre(0) - Spectra::kHop / 2.0 - kLength / 2,
+                           kLength / points.size(), points);
+  return sum(mean(points));
+}
+
+}  // namespace suavity
