@@ -11,7 +11,8 @@
 //   suavity, spread, uncertainty
 //                     structure  rhythmic, tonal, harmonic, overall (double)
 //   cycle             structure  period_seconds, period_stddev_seconds, confidence (double),
-//                                count (guint)
+//                                count (guint); fundamental_hz, rpm (double);
+//                                basis (string: KNOCKS, TONE, SHAFT or MAINS_HUM)
 //   level_dbfs, level_db_spl, clipped_share, received_share, tonal_centre_hz, bandwidth_hz
 //                     double
 //   prominent_tones   array of structures  frequency_hz, tone_to_noise_db, prominence_ratio_db

@@ -20,6 +20,7 @@ std::vector<Table::Column> with_reading_columns(std::vector<Table::Column> colum
   columns.insert(columns.end(), {{"STATE", Align::kLeft, 9},
                                  {"PERIOD", Align::kRight, 9},
                                  {"RPM", Align::kRight, 6},
+                                 {"TONE_HZ", Align::kRight},
                                  {"RHYTHMIC", Align::kRight},
                                  {"TONAL", Align::kRight},
                                  {"HARMONIC", Align::kRight},
@@ -94,6 +95,10 @@ std::vector<std::pair<const char*, std::string>> csv_fields(const v1::Reading& r
       {"loudness_sone", exact(quality.has_loudness_sone(), quality.loudness_sone())},
       {"sharpness_acum", exact(quality.has_sharpness_acum(), quality.sharpness_acum())},
       {"overall_uncertainty", exact(reading.has_uncertainty(), reading.uncertainty().overall())},
+      {"fundamental_hz", exact(cycle.has_fundamental_hz(), cycle.fundamental_hz())},
+      {"rpm", exact(cycle.has_rpm(), cycle.rpm())},
+      {"basis",
+       cycle.basis() == v1::Cycle::BASIS_UNSPECIFIED ? "" : v1::Cycle::Basis_Name(cycle.basis())},
   };
 }
 
@@ -103,6 +108,19 @@ std::string csv_line(const v1::Reading& reading, Part part) {
   for (const auto& field : csv_fields(reading)) line.append(part(field)).push_back(',');
   line.back() = '\n';
   return line;
+}
+
+std::string rpm_text(const v1::Cycle& cycle) {
+  // Release 0.1.0 gave the period alone.
+  const bool old = cycle.period_seconds() > 0 && !cycle.has_rpm() && !cycle.has_fundamental_hz();
+  const double rpm = old ? 60 / cycle.period_seconds() : cycle.rpm();
+  return fixed(old || cycle.has_rpm(), rpm, rpm > 6000 ? 0 : 1);
+}
+
+std::string note_on(const v1::Reading& reading) {
+  if (reading.drift() > kDriftThreshold) return proto::describe(reading.drift_changes());
+  if (reading.cycle().basis() == v1::Cycle::MAINS_HUM) return "mains hum, perhaps not the machine";
+  return reading.no_signal_reason();
 }
 
 Table::Row table_row(Table::Row row, const v1::Reading& reading, ReadingPrinter::Quality quality) {
@@ -119,9 +137,10 @@ Table::Row table_row(Table::Row row, const v1::Reading& reading, ReadingPrinter:
   row.insert(
       row.end(),
       {v1::Reading::State_Name(reading.state()), cyclic ? format_period(period) : "",
-       cyclic ? fixed(true, 60 / period, period < 0.01 ? 0 : 1) : "", score(&v1::Suavity::rhythmic),
-       score(&v1::Suavity::tonal), score(&v1::Suavity::harmonic), overall,
-       fixed(reading.has_spread(), reading.spread().overall(), decimals),
+       rpm_text(reading.cycle()),
+       fixed(reading.cycle().has_fundamental_hz(), reading.cycle().fundamental_hz(), 1),
+       score(&v1::Suavity::rhythmic), score(&v1::Suavity::tonal), score(&v1::Suavity::harmonic),
+       overall, fixed(reading.has_spread(), reading.spread().overall(), decimals),
        fixed(reading.has_level_dbfs(), reading.level_dbfs(), 1)});
   if (quality == ReadingPrinter::Quality::kShown) {
     const v1::SoundQuality& sound = reading.sound_quality();
@@ -154,9 +173,7 @@ void ReadingPrinter::add(Table::Row first_cells, const v1::Reading& reading) {
   } else if (format_.csv) {
     lines_ += csv_line(reading, [](const auto& field) { return field.second; });
   } else {
-    const bool changed = reading.drift() > kDriftThreshold;
-    table_.add(table_row(std::move(first_cells), reading, quality_),
-               changed ? proto::describe(reading.drift_changes()) : reading.no_signal_reason());
+    table_.add(table_row(std::move(first_cells), reading, quality_), note_on(reading));
   }
 }
 

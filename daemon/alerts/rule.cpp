@@ -86,6 +86,8 @@ std::optional<double> value_in(const v1::Reading& reading, Rule::Quantity quanti
     case Rule::DRIFT:
       return known(reading.has_drift(), reading.drift());
     case Rule::RPM:
+      if (reading.cycle().has_rpm()) return reading.cycle().rpm();
+      // Without the turn, cycles a minute still rise and fall with the speed.
       return period_seconds > 0 ? std::optional(60 / period_seconds) : std::nullopt;
     case Rule::LEVEL_DBFS:
       return known(reading.has_level_dbfs(), reading.level_dbfs());

@@ -73,6 +73,15 @@ void add_source(Metrics& metrics, const SourceView& source) {
   }
   if (reading.has_cycle()) {
     add("suavity_period_seconds", "The length of a cycle.", reading.cycle().period_seconds());
+    add("suavity_mains_hum", "1 if the cycle rests on mains hum, and may not be the machine's.",
+        reading.cycle().basis() == v1::Cycle::MAINS_HUM);
+  }
+  if (reading.cycle().has_rpm()) {
+    add("suavity_rpm", "Turns a minute, when the turn is known.", reading.cycle().rpm());
+  }
+  if (reading.cycle().has_fundamental_hz()) {
+    add("suavity_fundamental_hz", "The tone of a machine that hums.",
+        reading.cycle().fundamental_hz());
   }
   if (reading.has_drift()) {
     add("suavity_drift", "Distance from the baseline, in its own spreads.", reading.drift());

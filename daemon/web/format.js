@@ -28,11 +28,22 @@ export const milliseconds = (duration) => parseFloat(duration ?? "0") * 1000;
 /** @param {number} hz */
 export const frequency = (hz) => (hz < 1000 ? `${hz} Hz` : `${hz / 1000} kHz`);
 
-/** @param {Reading} reading */
+/** In rpm if the turn is known, or else the tone. Release 0.1.0 gave the period alone. @param {Reading} reading */
 export function speed({ cycle }) {
   if (!cycle?.period_seconds) return UNKNOWN;
-  const rpm = 60 / cycle.period_seconds;
+  if (cycle.basis === "MAINS_HUM") return "Mains hum";
+  if (cycle.fundamental_hz && !cycle.rpm) return `${fixed(cycle.fundamental_hz, cycle.fundamental_hz < 1000 ? 1 : 0)} Hz`;
+  const rpm = cycle.rpm ?? 60 / cycle.period_seconds;
   return `${rpm < 100 ? fixed(rpm, 1) : WHOLE.format(rpm)} rpm`;
+}
+
+/** What the speed rests on. @param {Reading} reading */
+export function speedNote({ cycle }) {
+  if (!cycle) return "";
+  if (!cycle.fundamental_hz) return `a cycle every ${Number((1000 * cycle.period_seconds).toPrecision(4))} ms`;
+  const tone = `${fixed(cycle.fundamental_hz, 1)} Hz`;
+  if (cycle.basis === "MAINS_HUM") return `${tone}, perhaps not the machine`;
+  return cycle.rpm ? `a tone of ${tone}` : "its tone; set pulses-per-turn for rpm";
 }
 
 /** @param {number} ms */

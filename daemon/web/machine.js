@@ -82,8 +82,7 @@ export function machinePage(id, signal) {
     const driftNote = changed ? format.changes(reading.drift_changes) : "from its baseline; up to about 1 is normal";
     tiles.drift.set(format.fixed(drift, 1), drift === undefined ? noDrift : driftNote, changed ? "bad" : "");
     tiles.overall.set(format.score(reading, "overall"), format.doubt(reading));
-    tiles.speed.set(format.speed(reading),
-      reading.cycle ? `a cycle every ${Number((1000 * reading.cycle.period_seconds).toPrecision(4))} ms` : "");
+    tiles.speed.set(format.speed(reading), format.speedNote(reading));
     const level = level_db_spl === undefined ? `${format.fixed(level_dbfs, 1)} dBFS` : `${format.fixed(level_db_spl, 1)} dB SPL`;
     const quality = soundQuality(reading);
     tiles.level.set(level_dbfs === undefined ? format.UNKNOWN : level, quality, quality && "warn");

@@ -31,14 +31,25 @@ const PANELS = [
     series: format.SCORE_KEYS.map((key) => ({ key, label: format.SCORES[key][0], colour: key, shaded: key === "overall" })),
   },
   {
-    title: "Speed, rpm", decimals: 1, axis: {},
-    series: [{ key: "period_seconds", label: "rpm", colour: "plain", shaded: true, convert: (seconds) => 60 / seconds }],
+    title: "Speed", decimals: 1, axis: {},
+    series: [{ key: "period_seconds", label: "Speed", colour: "plain", shaded: true }],
   },
   {
     title: "Level, dBFS", decimals: 1, axis: {},
     series: [{ key: "level_dbfs", label: "dBFS", colour: "plain", shaded: true }],
   },
 ];
+
+/**
+ * A trend holds the period alone, so a recent cycle tells how many turns or waves that is.
+ * @param {Reading["cycle"]} cycle
+ */
+function speedScale(cycle) {
+  if (!cycle) return { title: "Cycles a minute", label: "a minute", perCycle: 60 };
+  const { rpm, fundamental_hz, period_seconds } = cycle;
+  if (fundamental_hz && !rpm) return { title: "Tone, Hz", label: "Hz", perCycle: fundamental_hz * period_seconds };
+  return { title: "Speed, rpm", label: "rpm", perCycle: rpm ? rpm * period_seconds : 60 };
+}
 
 /**
  * The middle of each bucket, with an empty one wherever readings are missing.
@@ -119,6 +130,7 @@ export function trendCard(source, learn, signal) {
   let selection;
   let drawn = { min: 0, max: 0 };
   let requests = 0;
+  let lastCycle = source.latest_reading.cycle?.basis === "MAINS_HUM" ? undefined : source.latest_reading.cycle;
 
   /** @param {{min: number, max: number}} bounds */
   const times = ({ min, max }) => ({ start_time: new Date(min).toISOString(), end_time: new Date(max).toISOString() });
@@ -203,7 +215,8 @@ export function trendCard(source, learn, signal) {
     box.element.append(nothing);
     const key = legend(panel.series.length > 1 ? panel.series.map((each) => [each.label, each.colour])
       : panel.series[0].key === "drift" ? [["Alert threshold", "bad"]] : []);
-    return { ...panel, box, nothing, element: h("figure", {}, h("figcaption", {}, panel.title, key), box.element) };
+    const heading = h("span", {}, panel.title);
+    return { ...panel, box, nothing, heading, element: h("figure", {}, h("figcaption", {}, heading, key), box.element) };
   });
 
   const spanButtons = Object.entries(SPANS).map(([label, length]) => ({ length, element: button(label, () => show(length)) }));
@@ -218,7 +231,12 @@ export function trendCard(source, learn, signal) {
     if (request !== requests || signal.aborted) return;
     drawn = bounds;
     const points = withGaps(trend);
-    for (const { box, series, nothing } of panels) {
+    const { title, label, perCycle } = speedScale(lastCycle);
+    for (const { box, series: listed, nothing, heading } of panels) {
+      const isSpeed = listed[0].key === "period_seconds";
+      if (isSpeed) setText(heading, title);
+      /** @type {Series[]} */
+      const series = isSpeed ? [{ ...listed[0], label, convert: (seconds) => perCycle / seconds }] : listed;
       const { key, convert = (/** @type {number} */ value) => value } = series[0];
       const latest = points.flatMap(({ bucket }) => bucket?.[key]?.mean ?? []).map(convert).at(-1);
       const lines = /** @type {object[]} */ (series.flatMap((each) => datasets(each, points)));
@@ -258,6 +276,8 @@ export function trendCard(source, learn, signal) {
     element: card("Trends", "trends", toolbar, h("div", { class: "panels" }, ...panels.map(({ element }) => element)), caption),
     update() {
       learnButton.hidden = !plant.mayChange;
+      const { cycle } = plant.sources.get(source_id)?.latest_reading ?? {};
+      if (cycle && cycle.basis !== "MAINS_HUM") lastCycle = cycle;
     },
   };
 }

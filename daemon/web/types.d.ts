@@ -24,7 +24,7 @@ interface Reading {
   suavity?: Scores;
   spread?: Scores;
   uncertainty?: Scores;
-  cycle?: { period_seconds: number };
+  cycle?: { period_seconds: number; fundamental_hz?: number; rpm?: number; basis?: string };
   level_dbfs?: number;
   level_db_spl?: number;
   clipped_share?: number;

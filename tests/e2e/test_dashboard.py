@@ -68,6 +68,21 @@ def test_an_empty_plant_shows_how_to_add_a_microphone(page, daemon):
     assert resources and all(url.startswith(daemon.url) for url in resources)
 
 
+def test_a_tone_is_shown_in_hertz_until_its_turn_is_known(page, daemon):
+    cycles = {"screw": {"fundamental_hz": 500, "basis": "TONE"},
+              "geared": {"fundamental_hz": 500, "rpm": 1250, "basis": "TONE"},
+              "off": {"fundamental_hz": 100, "basis": "MAINS_HUM"}}
+    publish(daemon, [reading(name, rpm=6000, cycle=cycle) for name, cycle in cycles.items()])
+    page.open()
+    for text in ["500.0 Hz", "1,250 rpm", "Mains hum"]:
+        page.wait_for(".fleet", text)
+    assert "6,000 rpm" not in page.texts(".fleet")[0]
+    for name, title, value in [("screw", "Tone, Hz", 500), ("geared", "Speed, rpm", 1250)]:
+        page.open(f"machine/{name}")
+        page.wait_for("figcaption", title)
+        assert page.chart("Speed", ".data.datasets[0].data.at(-1).y") == pytest.approx(value)
+
+
 def test_the_command_on_the_empty_page_works_with_tokens(page, daemon, spawn, tmp_path):
     tokens = make_tokens(daemon)
     (tmp_path / "publish.token").write_text(tokens["PUBLISH"])
