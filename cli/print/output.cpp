@@ -20,6 +20,11 @@ std::size_t display_width(const std::string& text) {
   return width;
 }
 
+int score_decimals(double uncertainty) {
+  if (uncertainty < 0.005) return 3;
+  return uncertainty < 0.1 ? 2 : 1;
+}
+
 std::string format_period(double seconds) {
   if (seconds >= 0.99995) return fmt::format("{:.3f} s", seconds);
   return fmt::format("{:#.4g} ms", seconds * 1000);

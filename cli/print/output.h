@@ -21,6 +21,8 @@ std::string printable(std::string_view text);
 /// The terminal columns that printable text takes.
 std::size_t display_width(const std::string& text);
 
+/// As many as a score with this uncertainty supports.
+int score_decimals(double uncertainty);
 /// "4.167 ms", "431.2 ms" or "1.500 s".
 std::string format_period(double seconds);
 /// "3 s", "12 min", "5 h" or "40 d".

@@ -40,12 +40,6 @@ std::string fixed(bool known, double value, int decimals) {
   return known ? fmt::format("{:.{}f}", value, decimals) : "";
 }
 
-/// As many as a score with this uncertainty supports.
-int score_decimals(double uncertainty) {
-  if (uncertainty < 0.005) return 3;
-  return uncertainty < 0.1 ? 2 : 1;
-}
-
 template <typename Number>
 std::string exact(bool known, Number value) {
   return known ? fmt::format("{}", value) : "";

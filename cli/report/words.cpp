@@ -29,8 +29,7 @@ std::string length_text(double seconds) {
 // By way of a reading's four decimals, so that the page agrees with the table printed beside it.
 std::string score_text(double score, double uncertainty) {
   const auto as_read = [](double value) { return std::round(value * 1e4) / 1e4; };
-  const int decimals = as_read(uncertainty) < 0.005 ? 3 : as_read(uncertainty) < 0.1 ? 2 : 1;
-  return fmt::format("{:.{}f}", as_read(score), decimals);
+  return fmt::format("{:.{}f}", as_read(score), score_decimals(as_read(uncertainty)));
 }
 
 std::string with_uncertainty(double score, double uncertainty) {

@@ -258,6 +258,13 @@ def test_a_changed_event_gives_what_was_promised(tmp_path, events):
     assert overall(rebuilt) == pytest.approx(after, abs=0.02)
 
 
+def test_a_speed_is_shown_only_when_the_turn_is_known(tmp_path):
+    path = wav(tmp_path / "a.wav", hum((250, 500, 1000)))
+    text = words(write_report(tmp_path, path))
+    assert "Tone250.0 Hz" in text and "rpm" not in text
+    assert "Speed3000.0 rpm" in words(write_report(tmp_path, path, "--pulses-per-turn", "5"))
+
+
 def test_a_slight_gain_is_not_advised(tmp_path):
     path = wav(tmp_path / "a.wav", hum((250, 500, 1000)))
     # Dropping the highest note would gain this little.
