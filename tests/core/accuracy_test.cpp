@@ -33,13 +33,9 @@ double median(std::vector<double> values) {
   return values.at(values.size() / 2);
 }
 
-constexpr int kMachines = 120;
+constexpr int kMachines = kKnockers;
 
-/// 1 to 6 events, in cycles from 20 ms to 1.5 s.
-Knocker machine(int index) {
-  const int step = index / 6;
-  return random_knocker(1000 + index, 0.02 * std::pow(75, step / 19.0), 1 + index % 6);
-}
+Knocker machine(int index) { return numbered_knocker(index); }
 
 TEST(Synthetic, PeriodAndLockTimeInNoise) {
   int locked = 0;
@@ -95,23 +91,8 @@ TEST(Synthetic, FollowsARamp) {
   EXPECT_EQ(followed, kMachines);
 }
 
-/// Whether the events miss a coarser grid than their own by less than 0.005 of a cycle. An event at
-/// a sixth, for one, misses the grid of fifths by 0.002.
-bool is_on_a_border(const Cycle& cycle) {
-  const auto events = static_cast<double>(cycle.chords.size());
-  for (int beats = 1; events / beats > rhythmic_suavity(cycle); ++beats) {
-    if (std::ranges::all_of(cycle.chords, [&](const Chord& chord) {
-          return std::abs(std::remainder(chord.pulse, 1.0 / beats)) < 1.0 / 32 + 0.005;
-        })) {
-      return true;
-    }
-  }
-  return false;
-}
-
 TEST(Synthetic, ScoresMatchTheTruthAndHoldSteady) {
   int true_to_life = 0;
-  int on_a_border = 0;
   int steady = 0;
   std::vector<double> errors;
   std::vector<double> deviations;
@@ -128,18 +109,13 @@ TEST(Synthetic, ScoresMatchTheTruthAndHoldSteady) {
         std::max({std::abs(heard.rhythmic - truth.rhythmic), std::abs(heard.tonal - truth.tonal),
                   std::abs(heard.harmonic - truth.harmonic)}));
     true_to_life += errors.back() <= 0.03;
-    on_a_border += is_on_a_border(knocker.cycle);
-    EXPECT_NEAR(heard.tonal, truth.tonal, 0.03) << index;
-    EXPECT_NEAR(heard.harmonic, truth.harmonic, 0.03) << index;
-    EXPECT_NEAR(heard.rhythmic, truth.rhythmic, is_on_a_border(knocker.cycle) ? 0.1 : 0.03)
-        << index;
+    EXPECT_LE(errors.back(), 0.03) << index;
     if (windows == 1) continue;
     deviations.push_back(standard_deviation(overalls(analysis)));
     steady += deviations.back() <= 0.02;
   }
   report("15 dB SNR: all three scores within 0.03 in {} of {}; largest error {:.3f}, mean {:.4f}",
          true_to_life, kMachines, std::ranges::max(errors), mean(errors));
-  report("{} of them are within 0.005 of a cycle of another rhythm", on_a_border);
   report("window to window: deviation of overall at most 0.02 in {} of {}; largest {:.4f}", steady,
          deviations.size(), std::ranges::max(deviations));
   EXPECT_EQ(steady, deviations.size());
@@ -158,6 +134,7 @@ TEST(Synthetic, AMachineOfRushingAirHoldsSteady) {
       "at most",
       mean(deviations), std::ranges::max(deviations));
   EXPECT_LE(mean(deviations), 0.02);
+  EXPECT_LE(std::ranges::max(deviations), 0.03);
 }
 
 TEST(Synthetic, NoiseIsNeverScored) {

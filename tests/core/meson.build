@@ -4,7 +4,7 @@ test_machines_dep = declare_dependency(
     'test-machines',
     'test_machines.cpp',
     include_directories: root_include,
-    dependencies: core_dep,
+    dependencies: [core_dep, fftw_dep],
     cpp_args: cpp.get_supported_arguments('-fcx-limited-range'),
     override_options: ['optimization=2'],
   ),
@@ -21,6 +21,7 @@ test(
       'analyser_test.cpp',
       'baseline_test.cpp',
       'paper_test.cpp',
+      'picking_test.cpp',
       'quality_test.cpp',
       'score_test.cpp',
       'signal_test.cpp',
@@ -40,7 +41,7 @@ test(
   'accuracy',
   executable(
     'accuracy-test',
-    files('accuracy_test.cpp', 'lock_accuracy_test.cpp', 'recordings.cpp'),
+    files('accuracy_test.cpp', 'lock_accuracy_test.cpp', 'recordings.cpp', 'steadiness_test.cpp'),
     dependencies: [
       test_machines_dep,
       gtest_dep,

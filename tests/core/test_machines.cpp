@@ -1,7 +1,10 @@
 #include "tests/core/test_machines.h"
 
+#include <fftw3.h>
+
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <complex>
 #include <numbers>
@@ -38,6 +41,34 @@ void ring(Sound& sound, double from, double to, double note_hz, double amplitude
   for (std::size_t i = first; i < std::min(samples(to) + 1, sound.size()); ++i, state *= step) {
     sound[i] += static_cast<float>(state.imag());
   }
+}
+
+using Transform = std::vector<std::complex<float>>;
+
+Transform transformed(Sound sound, std::size_t size) {
+  sound.resize(size);
+  Transform bins(size / 2 + 1);
+  fftwf_plan plan =
+      fftwf_plan_dft_r2c_1d(static_cast<int>(size), sound.data(),
+                            reinterpret_cast<fftwf_complex*>(bins.data()), FFTW_ESTIMATE);
+  fftwf_execute(plan);
+  fftwf_destroy_plan(plan);
+  return bins;
+}
+
+/// As long as the sound, and not to scale.
+Sound convolved(const Sound& sound, const Sound& response) {
+  const std::size_t size = std::bit_ceil(sound.size() + response.size());
+  Transform bins = transformed(sound, size);
+  std::ranges::transform(bins, transformed(response, size), bins.begin(), std::multiplies{});
+  Sound result(size);
+  fftwf_plan plan =
+      fftwf_plan_dft_c2r_1d(static_cast<int>(size), reinterpret_cast<fftwf_complex*>(bins.data()),
+                            result.data(), FFTW_ESTIMATE);
+  fftwf_execute(plan);
+  fftwf_destroy_plan(plan);
+  result.resize(sound.size());
+  return result;
 }
 
 }  // namespace
@@ -86,6 +117,11 @@ Knocker random_knocker(std::uint64_t seed, double period_seconds, int events) {
     knocker.amplitudes.push_back(strength / std::sqrt(chord.notes_hz.size()));
   }
   return knocker;
+}
+
+Knocker numbered_knocker(int index) {
+  const int step = index / 6;
+  return random_knocker(1000 + index, 0.02 * std::pow(75, step / 19.0), 1 + index % 6);
 }
 
 Sound play(const Knocker& knocker, double seconds, std::uint64_t seed) {
@@ -192,6 +228,26 @@ Sound mixed(Sound sound, const Sound& other, double gain, double at_seconds) {
     sound[offset + i] += static_cast<float>(gain) * other[i];
   }
   return sound;
+}
+
+Sound with_gaps(Sound sound, double length_seconds) {
+  for (std::size_t at = kRateHz / 2; at + samples(length_seconds) < sound.size(); at += kRateHz) {
+    std::fill_n(&sound[at], samples(length_seconds), NAN);
+  }
+  return sound;
+}
+
+Sound in_hall(const Sound& sound, double reverberation_seconds, double direct_db,
+              std::uint64_t seed) {
+  // The first reflection comes after 10 ms.
+  Sound response = white_noise(reverberation_seconds, seed);
+  const auto length = static_cast<double>(response.size());
+  for (std::size_t i = 0; i < response.size(); ++i) {
+    response[i] *= i < samples(0.01) ? 0 : std::pow(1e-3, static_cast<double>(i) / length);
+  }
+  response[0] =
+      static_cast<float>(rms_of(response) * std::sqrt(length) * std::pow(10, direct_db / 20));
+  return normalised(convolved(sound, response));
 }
 
 Sound joined(Sound first, const Sound& second) {

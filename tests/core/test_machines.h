@@ -35,6 +35,10 @@ struct Knocker {
 /// resolve. No fraction of the cycle repeats.
 Knocker random_knocker(std::uint64_t seed, double period_seconds, int events);
 
+/// A fixed set of random knockers: 1 to 6 events, in cycles from 20 ms to 1.5 s.
+inline constexpr int kKnockers = 120;
+Knocker numbered_knocker(int index);
+
 /// At -26 dBFS.
 Sound play(const Knocker& knocker, double seconds, std::uint64_t seed = 1);
 /// A machine with no clean knock or note: noise through a few resonances, each of which swells at
@@ -47,6 +51,12 @@ Sound white_noise(double seconds, std::uint64_t seed, double rms = 0.05);
 Sound pink_noise(double seconds, std::uint64_t seed);
 Sound with_noise(Sound sound, double snr_db, std::uint64_t seed = 2);
 Sound mixed(Sound sound, const Sound& other, double gain = 1, double at_seconds = 0);
+/// With `length_seconds` lost in every second.
+Sound with_gaps(Sound sound, double length_seconds);
+/// With a diffuse echo that dies by 60 dB in `reverberation_seconds`, and is `direct_db` below the
+/// sound that comes straight.
+Sound in_hall(const Sound& sound, double reverberation_seconds, double direct_db,
+              std::uint64_t seed = 1);
 Sound joined(Sound first, const Sound& second);
 
 struct Analysis {

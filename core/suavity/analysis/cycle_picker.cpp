@@ -1,25 +1,64 @@
 #include "suavity/analysis/cycle_picker.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
-#include <numbers>
+
+#include "suavity/signal/kernels.h"
 
 namespace suavity {
 namespace {
 
-/// 12 dB in a knock's short chord, and 24 dB in a tone's long frame, where a line stands far
-/// higher.
+/// The means are over the window's cycles, but not so few that noise stands out, nor so many that
+/// a change is long in showing.
+constexpr int kShortestMemory = 16;
+constexpr int kLongestMemory = 256;
+/// A note has full weight 12 dB above its surroundings in a knock's short chord, and 24 dB above
+/// them in a tone's long frame, where a line stands far higher.
 constexpr float kSureHeight = 16;
 constexpr float kSureHeightInTone = 256;
+/// A chord's background is heard in this last share of it. It changes slowly, so once it is known
+/// from a few cycles, most are passed over.
+constexpr double kTailShare = 0.4;
+constexpr int kCyclesToKnowBackground = 8;
+constexpr int kCyclesBetweenBackgrounds = 4;
+/// The pulses are picked again when a third of their mean is new, or after this many cycles.
+constexpr int kMostCyclesBetweenPicks = 32;
+/// A pulse that moves by less than one of the paper's ranges is still the same pulse.
+constexpr double kSamePlace = 1.0 * kCycleBins / kCycleRanges;
+/// Enough for the dither to even out in a second or two, whatever the period. A window never
+/// has fewer than one cycle may have.
+constexpr double kDrawsASecond = 28;
+constexpr int kMostDraws = 16;
+/// Even a doubtful note says more than the literal ones that would stand in for it, so a chord's
+/// best counts for this many times its weight.
+constexpr float kBestNoteBoost = 4;
+/// The tonal centre that is reported is the lowest note that a quarter of the draws have.
+constexpr float kCentreWeight = 0.25F;
 
-/// So that the first cycle's bar is a half.
-constexpr double kFirstBar = 2.5 - std::numbers::phi;
+constexpr std::array kScores{&Suavity::rhythmic, &Suavity::tonal, &Suavity::harmonic,
+                             &Suavity::overall};
+
+bool is_tone(const CycleSpan& span) { return span.frame_age >= 0; }
+
+/// A hum's own lines are multiples of its turn if that is known, and else of its fundamental.
+double order_spacing_hz(const CycleSpan& span) {
+  const Gearing& gearing = span.gearing;
+  return (gearing.turns > 0 ? gearing.turns : std::max(gearing.waves, 1.0)) /
+         seconds_in(span.length);
+}
 
 Envelope total_power(const BandEnvelopes& bands) {
   Envelope power;
   std::ranges::transform(bands, power.begin(), [](const Lanes& bin) { return sum(bin); });
   return power;
+}
+
+/// The mean power of a cycle, or of a tone's frame. It is never quite 0.
+float level_of(const BandEnvelopes& bands) { return sum(mean(bands)) + 1e-20F; }
+float level_of(const ChordSpectrum& frame) {
+  return kernels::moments(frame.power, 0, 1).sum * frame.power_gain() + 1e-20F;
 }
 
 /// A chord lasts until the next pulse, and beyond it as far as that pulse is in doubt.
@@ -28,192 +67,297 @@ double chord_bins(const Pulses& pulses, std::size_t first) {
   double unbroken = 1;
   for (std::size_t i = first; i < pulses.size(); ++i) {
     const Pulse& next = pulses[(i + 1) % pulses.size()];
-    bins += unbroken * bins_until(pulses[i].place(), next.place());
-    unbroken = std::min(unbroken, std::clamp(1 - 2 * next.share, 0.0, 1.0));
+    bins += unbroken * bins_until(pulses[i].place, next.place);
+    unbroken = std::min(unbroken, std::clamp(1 - 2.0 * next.weight, 0.0, 1.0));
   }
   return bins;
 }
 
 Spectrum in_decibels(const ChordSpectrum& spectrum) {
+  constexpr float kDecibelsADoubling = 3.0103F;
   const float strongest = std::ranges::max(spectrum.power) + 1e-30F;
   Spectrum result{spectrum.bin_hz(), std::vector<float>(spectrum.power.size())};
   kernels::log2_above(spectrum.power, 1e-12F * strongest + 1e-35F, result.power_db.data());
   const float top = std::ranges::max(result.power_db);
-  for (float& value : result.power_db) value = 3.0103F * (value - top);
+  for (float& value : result.power_db) value = kDecibelsADoubling * (value - top);
   return result;
 }
 
 }  // namespace
 
-CyclePicker::CyclePicker(const Settings& settings, RecentSound& sound)
-    : picking_(settings.picking),
-      keep_spectra_(settings.keep_spectra),
-      memory_(std::clamp(settings.window_cycles, 16, 256)),
-      sound_(sound),
-      chords_(sound.samples(), sound.fft(), sound.bandwidth_hz()),
-      pulses_(memory_) {
-  voices_.reserve(kCycleRanges);
-  old_voices_.reserve(kCycleRanges);
+double distance(const Suavity& a, const Suavity& b) {
+  return std::abs(a.rhythmic - b.rhythmic) + std::abs(a.tonal - b.tonal) +
+         std::abs(a.harmonic - b.harmonic);
 }
 
-bool CyclePicker::can_read(const CycleSpan& span) const {
-  return span.start >= sound_.earliest(span.length, kCycleBins) - 0.1 * span.length;
+CyclePicker::CyclePicker(const Settings& settings, RecentSound& sound)
+    : settings_(settings),
+      memory_(std::clamp(settings.window_cycles, kShortestMemory, kLongestMemory)),
+      reader_(sound, settings.picking != Picking::kAll),
+      pulses_(memory_) {
+  tracks_.reserve(kCycleRanges);
+  old_tracks_.reserve(kCycleRanges);
 }
+
+bool CyclePicker::can_read(const CycleSpan& span) const { return reader_.can_read(span); }
 
 void CyclePicker::start(std::span<const CycleSpan> cycles) {
-  voices_.clear();
+  tracks_.clear();
+  earlier_.clear();
   pulses_.reset();
-  bar_ = kFirstBar;
+  next_draw_ = 0;
+  until_backgrounds_ = 0;
   studied_until_ = cycles.back().start;
-  if (picking_ == Picking::kAll) return;
+  if (settings_.picking == Picking::kAll) return;
   cycles = cycles.last(std::min<std::size_t>(cycles.size(), memory_));
-  while (cycles.size() > 1 && !can_read(cycles.front())) cycles = cycles.subspan(1);
-  if (cycles.back().frame_age >= 0) {
-    voices_.push_back({{}, NotePicker(memory_, kSureHeightInTone)});
-  } else {
+  // A shorter cycle is read from finer envelopes, which reach less far back.
+  std::size_t readable = 1;
+  while (readable < cycles.size() && can_read(cycles[cycles.size() - 1 - readable])) ++readable;
+  cycles = cycles.last(readable);
+
+  if (is_tone(cycles.back())) {
+    // A steady tone is one unbroken chord, which a long frame resolves better than a cycle can.
+    tracks_.push_back({{}, kCycleBins, NotePicker(memory_, kSureHeightInTone), {}});
     for (const CycleSpan& span : cycles) {
-      pulses_.look_at(envelopes_of(span));
-      pulses_.learn();
+      const ChordSpectrum frame = reader_.frame(span);
+      tracks_.front().picker.learn(frame, level_of(frame));
     }
-    pick_pulses(cycles.back().length);
+    return;
   }
   for (const CycleSpan& span : cycles) {
-    for (Voice& voice : voices_) voice.notes.learn(spectrum_of(span, voice));
+    pulses_.look_at(reader_.envelopes(span));
+    pulses_.learn();
   }
+  pick_pulses(cycles.back().length, cycles);
+  for (const CycleSpan& span : cycles) remember(span);
 }
 
 const PickedCycle& CyclePicker::pick(const CycleSpan& span, std::optional<double> centre_hz) {
-  const BandEnvelopes bands = envelopes_of(span);
+  const BandEnvelopes bands = reader_.envelopes(span);
   const Envelope power = total_power(bands);
-  result_.cycle.chords.clear();
-  result_.cycle.tonal_centre_hz = 0;
   result_.spectra.clear();
-  if (picking_ == Picking::kAll) {
-    write_literal(span, power);
+  if (settings_.picking == Picking::kAll) {
+    write_literal(span, power, centre_hz);
   } else {
-    write_significant(span, bands, span.start > studied_until_);
+    hear_chords(span, bands);
+    score_draws(draws_for(span), centre_hz);
+    if (settings_.keep_spectra) {
+      for (const std::size_t track : written_) result_.spectra.push_back(spectra_[track]);
+    }
+    result_.usual_centre_hz = centre_hz.value_or(usual_centre_hz());
+    origin_ = tracks_.front().pulse.place;
+    result_.evidence = tracks_.front().picker.count();
   }
-  if (centre_hz) result_.cycle.tonal_centre_hz = *centre_hz;
   const auto first = static_cast<int>(std::lround(origin_) + kCycleBins) % kCycleBins;
   std::ranges::rotate_copy(power, power.begin() + first, result_.envelope.begin());
   return result_;
 }
 
-const PickedCycle& CyclePicker::repeat(std::optional<double> centre_hz) {
-  move_bar();
-  const Frequencies notes = voices_.front().notes.notes(bar_);
-  if (!notes.empty()) {
-    result_.cycle.chords.front().notes_hz = notes;
-    result_.cycle.tonal_centre_hz = centre_hz.value_or(notes.front());
-  }
-  return result_;
-}
-
-/// Steps of the golden ratio cover 0 to 1 evenly in any run of cycles.
-void CyclePicker::move_bar() {
-  bar_ += std::numbers::phi - 1;
-  if (bar_ >= 1) --bar_;
-}
-
-BandEnvelopes CyclePicker::envelopes_of(const CycleSpan& span) const {
-  BandEnvelopes power;
-  sound_.envelopes().sample(span.start, span.length / kCycleBins, power);
-  return power;
-}
-
-/// A chord that has stayed in place keeps what was learnt of its notes.
-void CyclePicker::pick_pulses(double period) {
-  constexpr double kSamePlace = 1.0 * kCycleBins / kCycleRanges;
+/// A chord that has stayed in place keeps what was learnt of its notes. A new one learns them from
+/// the earlier cycles.
+void CyclePicker::pick_pulses(double period, std::span<const CycleSpan> earlier) {
   Pulses pulses = pulses_.pick(period);
-  if (!voices_.empty()) {
+  if (!tracks_.empty()) {
     // Of two nearly equal pulses, the one that came first stays first.
-    const auto distance = [&](const Pulse& p) {
-      return bins_apart(p.place(), voices_[0].pulse.place());
+    const auto distance = [&](const Pulse& pulse) {
+      return bins_apart(pulse.place, tracks_.front().pulse.place);
     };
     Pulse* first = std::ranges::min_element(pulses, {}, distance);
     if (distance(*first) < kSamePlace) std::ranges::rotate(pulses, first);
   }
-  voices_.swap(old_voices_);
-  voices_.clear();
+  snap_to_grid(pulses);
+  tracks_.swap(old_tracks_);
+  tracks_.clear();
   for (std::size_t i = 0; i < pulses.size(); ++i) {
-    voices_.push_back({pulses[i], NotePicker(memory_, kSureHeight), chord_bins(pulses, i)});
-    Voice& voice = voices_.back();
-    for (const Voice& old : old_voices_) {
-      if (bins_apart(old.pulse.place(), voice.pulse.place()) < kSamePlace &&
-          std::abs(old.bins - voice.bins) < kSamePlace + voice.bins / 4) {
-        voice.notes = old.notes;
+    const double bins = chord_bins(pulses, i);
+    const auto same = std::ranges::find_if(old_tracks_, [&](const Track& old) {
+      return bins_apart(old.pulse.place, pulses[i].place) < kSamePlace &&
+             std::abs(old.bins - bins) < kSamePlace + bins / 4;
+    });
+    if (same == old_tracks_.end()) {
+      tracks_.push_back({pulses[i], bins, NotePicker(memory_, kSureHeight), {}});
+      for (const CycleSpan& span : earlier) {
+        if (!can_read(span)) continue;
+        const float level = level_of(reader_.envelopes(span));
+        tracks_.back().picker.learn(spectrum_of(span, tracks_.back()), level);
+        learn_background(span, level, tracks_.back());
+      }
+    } else {
+      tracks_.push_back(*same);
+      tracks_.back().pulse = pulses[i];
+      tracks_.back().bins = bins;
+    }
+  }
+  until_pulses_ = std::clamp(pulses_.count() / 3, 1, kMostCyclesBetweenPicks);
+}
+
+ChordSpectrum CyclePicker::spectrum_of(const CycleSpan& span, const Track& track) {
+  if (is_tone(span)) return reader_.frame(span);
+  return reader_.stretch(span, track.pulse.place, track.bins, track.picker.fft_size());
+}
+
+void CyclePicker::learn_background(const CycleSpan& span, float level, Track& track) {
+  const double tail = kTailShare * track.bins;
+  const double from = std::fmod(track.pulse.place + track.bins - tail, kCycleBins);
+  track.background.learn(reader_.stretch(span, from, tail, track.background.fft_size()), level);
+}
+
+void CyclePicker::remember(const CycleSpan& span) {
+  if (earlier_.full()) earlier_.erase(earlier_.begin());
+  earlier_.push_back(span);
+}
+
+/// Adds the cycle to the means, unless start() has, and finds their pulses and notes in it.
+void CyclePicker::hear_chords(const CycleSpan& span, const BandEnvelopes& bands) {
+  const bool is_new = span.start > studied_until_;
+  const float cycle_level = level_of(bands);
+  if (!is_tone(span)) {
+    pulses_.look_at(bands);
+    if (is_new) {
+      pulses_.learn();
+      if (--until_pulses_ <= 0) pick_pulses(span.length, earlier_);
+      remember(span);
+      const bool due = --until_backgrounds_ <= 0;
+      if (due) until_backgrounds_ = kCyclesBetweenBackgrounds;
+      for (Track& track : tracks_) {
+        if (due || track.background.count() < kCyclesToKnowBackground)
+          learn_background(span, cycle_level, track);
       }
     }
   }
-  until_pick_ =
-      std::clamp(static_cast<int>(samples_in(1) / period), 1, std::max(1, pulses_.count() / 2));
-}
-
-ChordSpectrum CyclePicker::spectrum_from(const CycleSpan& span, double from_bin, double bins,
-                                         std::size_t usual_size) {
-  const double length = bins / kCycleBins * span.length;
-  double start = span.start + from_bin / kCycleBins * span.length;
-  // The last chord runs into the next cycle. If that has not come, the one before stands in.
-  if (start + 0.85 * length > static_cast<double>(sound_.samples().end())) start -= span.length;
-  return chords_.chord(start, length, ChordAnalyser::fft_size(length, usual_size));
-}
-
-ChordSpectrum CyclePicker::spectrum_of(const CycleSpan& span, const Voice& voice) {
-  // A steady tone is one unbroken chord, which a long frame resolves better than a cycle can.
-  if (span.frame_age >= 0) return {sound_.spectra().frame(span.frame_age), Spectra::kFrameLength};
-  return spectrum_from(span, voice.pulse.place(), voice.bins, voice.notes.fft_size());
-}
-
-void CyclePicker::write_significant(const CycleSpan& span, const BandEnvelopes& power,
-                                    bool is_new) {
-  move_bar();
-  const bool is_tone = span.frame_age >= 0;
-  if (!is_tone) pulses_.look_at(power);
-  if (is_new && !is_tone) {
-    pulses_.learn();
-    if (--until_pick_ <= 0) pick_pulses(span.length);
+  spectra_.clear();
+  for (std::size_t i = 0; i < tracks_.size(); ++i) {
+    Track& track = tracks_[i];
+    const ChordSpectrum spectrum = spectrum_of(span, track);
+    const float level = is_tone(span) ? level_of(spectrum) : cycle_level;
+    if (is_new || spectrum.fft_size != track.picker.fft_size()) track.picker.learn(spectrum, level);
+    track.sounds = i == 0 || pulses_.sounds(track.pulse);
+    if (track.sounds) hear_notes(span, i, spectrum, level);
+    if (settings_.keep_spectra) spectra_.push_back(in_decibels(spectrum));
   }
+}
+
+void CyclePicker::hear_notes(const CycleSpan& span, std::size_t index,
+                             const ChordSpectrum& spectrum, float level) {
+  Track& track = tracks_[index];
+  track.picker.update();
+  track.notes.clear();
+  std::size_t sure = 0;
+  for (const NotePeak& peak : track.picker.peaks()) {
+    if (track.notes.full() || sure == kMaxNotes) break;
+    const double hz = track.picker.find(peak, spectrum, level);
+    if (hz <= (track.notes.empty() ? 0 : track.notes.back().hz)) continue;
+    const float weight = std::min(peak.weight, own_weight(span, index, peak, hz));
+    if (weight > 0) track.notes.push_back({hz, weight});
+    if (weight == 1) ++sure;
+  }
+  WeightedNote* best = std::ranges::max_element(track.notes, {}, &WeightedNote::weight);
+  if (best != track.notes.end()) best->weight = std::min(1.0F, kBestNoteBoost * best->weight);
+  if (best == track.notes.end() || best->weight < 1) track.literal = literal_notes(spectrum);
+}
+
+float CyclePicker::own_weight(const CycleSpan& span, std::size_t index, const NotePeak& peak,
+                              double hz) const {
+  if (is_tone(span)) return own_in_hum(peak, hz, order_spacing_hz(span));
+  if (own_by_strength(peak.strength) == 1) return 1;
+  const Track& before = tracks_[(index + tracks_.size() - 1) % tracks_.size()];
+  return own_in_knock(peak, before.background.power_at(hz), tracks_[index].background.power_at(hz));
+}
+
+/// One, if all draws would be alike.
+int CyclePicker::draws_for(const CycleSpan& span) const {
+  const bool in_doubt = std::ranges::any_of(tracks_, [&](const Track& track) {
+    return (tracks_.size() > 1 && (track.pulse.weight < 1 || track.pulse.jitter > 0)) ||
+           std::ranges::any_of(track.notes, [](WeightedNote note) { return note.weight < 1; });
+  });
+  const double draws = std::ceil(std::max(kDrawsASecond * seconds_in(span.end() - span.start),
+                                          1.0 * kMostDraws / settings_.window_cycles));
+  return in_doubt ? std::min(static_cast<int>(draws), kMostDraws) : 1;
+}
+
+void CyclePicker::score_draws(int count, std::optional<double> centre_hz) {
+  BoundedVector<Suavity, kMostDraws> scores;
+  for (int i = 0; i < count; ++i) {
+    write_draw(Draw(next_draw_ + i), centre_hz);
+    scores.push_back(score(result_.cycle, settings_.scale));
+  }
+  result_.suavity = result_.variance = {};
+  for (const auto part : kScores) {
+    double& mean = result_.suavity.*part;
+    for (const Suavity& draw : scores) mean += draw.*part / count;
+    for (const Suavity& draw : scores) {
+      result_.variance.*part += (draw.*part - mean) * (draw.*part - mean) / count;
+    }
+  }
+  const auto nearest = static_cast<int>(
+      std::ranges::min_element(
+          scores, {}, [&](const Suavity& draw) { return distance(draw, result_.suavity); }) -
+      scores.begin());
+  if (nearest != count - 1) write_draw(Draw(next_draw_ + nearest), centre_hz);
+  next_draw_ += count;
+}
+
+/// That of the written cycle, if no note is likely enough.
+double CyclePicker::usual_centre_hz() const {
+  double lowest_hz = std::numeric_limits<double>::infinity();
+  for (const Track& track : tracks_) {
+    const WeightedNote* note = std::ranges::find_if(
+        track.notes, [](WeightedNote each) { return each.weight > kCentreWeight; });
+    if (track.sounds && note != track.notes.end()) lowest_hz = std::min(lowest_hz, note->hz);
+  }
+  return std::isfinite(lowest_hz) ? lowest_hz : result_.cycle.tonal_centre_hz;
+}
+
+void CyclePicker::write_draw(Draw draw, std::optional<double> centre_hz) {
+  result_.cycle.chords.clear();
+  written_.clear();
   double lowest_hz = std::numeric_limits<double>::infinity();
   double lowest_literal_hz = lowest_hz;
-  for (std::size_t i = 0; i < voices_.size(); ++i) {
-    Voice& voice = voices_[i];
-    const ChordSpectrum spectrum = spectrum_of(span, voice);
-    if (is_new || spectrum.fft_size != voice.notes.fft_size()) voice.notes.learn(spectrum);
-    const auto sounding = is_tone ? PulsePicker::Sounding{} : pulses_.find(voice.pulse);
-    if (i > 0 && !(sounding.present && voice.pulse.share > bar_)) continue;
-
-    voice.notes.find_in(spectrum);
-    Frequencies notes = voice.notes.notes(bar_);
-    if (notes.empty()) {
-      notes = literal_notes(spectrum);
-      lowest_literal_hz = std::min(lowest_literal_hz, notes.front());
-    } else {
-      lowest_hz = std::min(lowest_hz, notes.front());
+  const float threshold = draw.note_threshold();
+  for (std::size_t i = 0; i < tracks_.size(); ++i) {
+    const Track& track = tracks_[i];
+    if (i > 0 && !(track.sounds && track.pulse.weight > draw.pulse_threshold())) continue;
+    Frequencies notes;
+    for (const WeightedNote& note : track.notes) {
+      if (note.weight > threshold && !notes.full()) notes.push_back(note.hz);
     }
-    write_chord(sounding.place, notes, spectrum);
+    const double place = track.pulse.place + track.pulse.jitter * draw.lateness(i);
+    if (!write_chord(place, notes.empty() ? track.literal : notes)) continue;
+    written_.push_back(i);
+    double& lowest = notes.empty() ? lowest_literal_hz : lowest_hz;
+    lowest = std::min(lowest, result_.cycle.chords.back().notes_hz.front());
   }
-  result_.cycle.tonal_centre_hz = std::isfinite(lowest_hz) ? lowest_hz : lowest_literal_hz;
+  result_.cycle.tonal_centre_hz =
+      centre_hz.value_or(std::isfinite(lowest_hz) ? lowest_hz : lowest_literal_hz);
 }
 
-void CyclePicker::write_literal(const CycleSpan& span, const Envelope& power) {
+void CyclePicker::write_literal(const CycleSpan& span, const Envelope& power,
+                                std::optional<double> centre_hz) {
+  result_.cycle.chords.clear();
   const auto pulses = literal_pulses(power);
   for (std::size_t i = 0; i < pulses.size(); ++i) {
     const ChordSpectrum spectrum =
-        spectrum_from(span, pulses[i], bins_until(pulses[i], pulses[(i + 1) % pulses.size()]), 0);
-    write_chord(pulses[i], literal_notes(spectrum), spectrum);
+        reader_.stretch(span, pulses[i], bins_until(pulses[i], pulses[(i + 1) % pulses.size()]));
+    if (write_chord(pulses[i], literal_notes(spectrum)) && settings_.keep_spectra) {
+      result_.spectra.push_back(in_decibels(spectrum));
+    }
   }
   result_.cycle.tonal_centre_hz =
-      literal_notes(chords_.whole_cycle(span.start, span.length)).front();
+      centre_hz ? *centre_hz : literal_notes(reader_.whole_cycle(span)).front();
+  result_.usual_centre_hz = result_.cycle.tonal_centre_hz;
+  result_.suavity = score(result_.cycle, settings_.scale);
 }
 
-void CyclePicker::write_chord(double bin, const Frequencies& notes, const ChordSpectrum& spectrum) {
+/// Refuses a pulse that has changed places with a close one: they are then the same.
+bool CyclePicker::write_chord(double bin, const Frequencies& notes) {
   auto& chords = result_.cycle.chords;
   if (chords.empty()) origin_ = bin;
   const double pulse = chords.empty() ? 0 : bins_until(origin_, bin) / kCycleBins;
-  // In a noisy cycle two close pulses can change places; then they are one.
-  if (!chords.empty() && (pulse <= chords.back().pulse || pulse >= 1 - 0.5 / kCycleRanges)) return;
+  if (!chords.empty() && (pulse <= chords.back().pulse || pulse >= 1 - 0.5 / kCycleRanges)) {
+    return false;
+  }
   chords.push_back({pulse, notes});
-  if (keep_spectra_) result_.spectra.push_back(in_decibels(spectrum));
+  return true;
 }
 
 }  // namespace suavity

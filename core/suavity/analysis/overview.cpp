@@ -4,14 +4,6 @@
 #include <cmath>
 
 namespace suavity {
-namespace {
-
-double distance(const Suavity& a, const Suavity& b) {
-  return std::abs(a.rhythmic - b.rhythmic) + std::abs(a.tonal - b.tonal) +
-         std::abs(a.harmonic - b.harmonic);
-}
-
-}  // namespace
 
 void Overview::start_lock(double period, const Gearing& gearing) {
   auto run = std::ranges::find_if(runs_, [&](const Run& other) {
@@ -44,7 +36,7 @@ void Overview::add(const CycleSpan& span, const PickedCycle& transcription,
   run.duration += span.end() - span.start;
   run.latest_length = span.length;
   run.sums.add(record, span.repeats);
-  run.centre.add(transcription.cycle.tonal_centre_hz, span.repeats);
+  run.centre.add(transcription.usual_centre_hz, span.repeats);
 
   const Suavity mean = run.sums.mean_suavity();
   if (run.typical.cycle.chords.empty() ||

@@ -44,7 +44,7 @@ Stages::Stages(const Settings& settings, int sample_rate_hz)
       range_(search_range(settings)),
       sound_(range_.longest, bandwidth_hz_at(sample_rate_hz)),
       finder_(range_, settings.pulses_per_turn, sound_),
-      picker_(settings, sound_),
+      picker_(settings_, sound_),
       timbre_(sample_rate_hz, sound_),
       window_(settings.window_cycles),
       centre_(settings.window_cycles / 2.0),
@@ -128,8 +128,9 @@ void Stages::find_cycles(bool ending) {
 /// The first cycles of a lock were judged by those before them alone. In a short recording they
 /// are all there is, so each is judged again by them all.
 void Stages::rescore_short_lock() {
+  const auto can_read = [&](const CycleSpan& span) { return picker_.can_read(span); };
   if (first_cycles_.empty() || first_cycles_.full() || first_cycles_.front().frame_age >= 0 ||
-      !picker_.can_read(first_cycles_.front())) {
+      !std::ranges::all_of(first_cycles_, can_read)) {
     return;
   }
   overview_.rewind_lock();
@@ -141,24 +142,22 @@ void Stages::rescore_short_lock() {
 }
 
 void Stages::score_cycles(const CycleSpan& run) {
-  // A fast tone's cycles share a spectrum, so a dozen of them can speak for the rest.
-  constexpr int kMostGroups = 12;
-  const bool literal = settings_.picking == Picking::kAll;
-  const int groups = literal ? run.repeats : std::min(run.repeats, kMostGroups);
+  // A fast tone's cycles share a spectrum, and only the literal reading tells them apart.
+  const int groups = settings_.picking == Picking::kAll ? run.repeats : 1;
   const std::optional<double> centre_hz = tonal_centre_hz();
-  CycleRecord record{{}, seconds_in(run.length), run.match, {}};
   CycleSpan span = run;
+  span.repeats = run.repeats / groups;
   for (int group = 0; group < groups; ++group, span.start = span.end()) {
-    span.repeats = (run.repeats + group) / groups;
-    if (group == 0 || literal) {
-      latest_ = &picker_.pick(span, centre_hz);
-      record.envelope = in_ranges(latest_->envelope);
-    } else {
-      latest_ = &picker_.repeat(centre_hz);
-    }
-    record.suavity = score(latest_->cycle, settings_.scale);
+    latest_ = &picker_.pick(span, centre_hz);
+    const CycleRecord record{.suavity = latest_->suavity,
+                             .variance = latest_->variance,
+                             .evidence = latest_->evidence,
+                             .period_seconds = seconds_in(run.length),
+                             .confidence = run.match,
+                             .independence = 1.0F / static_cast<float>(span.repeats),
+                             .envelope = in_ranges(latest_->envelope)};
     window_.add(record, span.repeats);
-    centre_.add(latest_->cycle.tonal_centre_hz, span.repeats);
+    centre_.add(latest_->usual_centre_hz, span.repeats);
     overview_.add(span, *latest_, record);
   }
   latest_span_ = run;

@@ -5,19 +5,39 @@
 #include <utility>
 
 namespace suavity {
+namespace {
+
+/// What takes the place of Student's t for the errors in the weights. They are fitted so that 95 %
+/// of short recordings hold the mean of many: see docs/accuracy.md.
+constexpr Suavity kSensitivity{.rhythmic = 3.2, .tonal = 2.3, .harmonic = 2, .overall = 2.1};
+/// A weight is between 0 and 1, so its error stops growing as the cycles get few.
+constexpr double kWeightsAtFirst = 2;
+/// The mean error on clean machines, all of whose cycles score alike.
+constexpr double kLeastUncertainty = 0.002;
+
+/// The two-sided 95 % point, to within 1 % from one degree of freedom up.
+double students_t(double freedom) {
+  const double inverse = 1 / std::max(freedom, 1.0);
+  return 1.96 + inverse * (2.45 + inverse * (1.0 + inverse * 7.3));
+}
+
+}  // namespace
 
 void CycleSums::add(const CycleRecord& record, std::int64_t count) {
   const auto weight = static_cast<double>(count);
-  const auto add_to = [&](Moments& moments, double value) {
+  const auto add_to = [&](Moments& moments, double value, double variance) {
     moments.sum += weight * value;
     moments.sum_of_squares += weight * value * value;
+    moments.sum_within += weight * variance;
   };
   count_ += count;
-  add_to(rhythmic_, record.suavity.rhythmic);
-  add_to(tonal_, record.suavity.tonal);
-  add_to(harmonic_, record.suavity.harmonic);
-  add_to(overall_, record.suavity.overall);
-  add_to(period_, record.period_seconds);
+  evidence_ += weight * record.evidence;
+  independent_ += weight * record.independence;
+  add_to(rhythmic_, record.suavity.rhythmic, record.variance.rhythmic);
+  add_to(tonal_, record.suavity.tonal, record.variance.tonal);
+  add_to(harmonic_, record.suavity.harmonic, record.variance.harmonic);
+  add_to(overall_, record.suavity.overall, record.variance.overall);
+  add_to(period_, record.period_seconds, 0);
   confidence_ += weight * record.confidence;
   for (std::size_t i = 0; i < kCycleRanges; ++i) envelope_[i] += weight * record.envelope[i];
 }
@@ -29,18 +49,28 @@ Suavity CycleSums::mean_suavity() const {
   return radar(mean(rhythmic_), mean(tonal_), mean(harmonic_));
 }
 
+double CycleSums::variance(const Moments& moments) const {
+  const auto count = static_cast<double>(count_);
+  const double squares = moments.sum_of_squares - moments.sum * moments.sum / count;
+  // Less than this is the rounding of the sums.
+  return count > 1 && squares > 1e-13 * moments.sum_of_squares ? squares / (count - 1) : 0;
+}
+
+/// The cycles are a sample, with Student's interval. Their notes and pulses were weighed by a
+/// sample too, and the more the draws of a cycle differ, the more an error in the weights matters.
+double CycleSums::uncertainty(const Moments& moments, double sensitivity) const {
+  const double sampling =
+      students_t(independent_ - 1) * std::sqrt(variance(moments) / independent_);
+  const auto count = static_cast<double>(count_);
+  const double within = std::max(0.0, moments.sum_within / count);
+  const double evidence = std::max(independent_, evidence_ / count);
+  const double weighing = sensitivity * std::sqrt(within / (evidence + kWeightsAtFirst));
+  return std::clamp(std::hypot(sampling, weighing), kLeastUncertainty, 1.0);
+}
+
 Window CycleSums::window() const {
   const auto count = static_cast<double>(count_);
-  const auto deviation = [&](const Moments& moments) {
-    const double squares = moments.sum_of_squares - moments.sum * moments.sum / count;
-    return count > 1 && squares > 1e-13 * moments.sum_of_squares ? std::sqrt(squares / (count - 1))
-                                                                 : 0;
-  };
-  // The notes and pulses were picked from these same cycles, which about doubles the error.
-  const auto half_width = [&](const Moments& moments) {
-    const double students_t = 1.96 + 2.4 / std::max(count - 1.5, 0.2);
-    return std::clamp(2 * students_t * deviation(moments) / std::sqrt(count), 0.002, 1.0);
-  };
+  const auto deviation = [&](const Moments& moments) { return std::sqrt(variance(moments)); };
   return {.suavity = mean_suavity(),
           .spread = {deviation(rhythmic_), deviation(tonal_), deviation(harmonic_),
                      deviation(overall_)},
@@ -48,8 +78,10 @@ Window CycleSums::window() const {
           .period_stddev_seconds = deviation(period_),
           .count = count_,
           .confidence = std::clamp(confidence_ / count, 0.0, 1.0),
-          .uncertainty = {half_width(rhythmic_), half_width(tonal_), half_width(harmonic_),
-                          half_width(overall_)}};
+          .uncertainty = {uncertainty(rhythmic_, kSensitivity.rhythmic),
+                          uncertainty(tonal_, kSensitivity.tonal),
+                          uncertainty(harmonic_, kSensitivity.harmonic),
+                          uncertainty(overall_, kSensitivity.overall)}};
 }
 
 std::array<float, kCycleRanges> CycleSums::envelope_db() const {

@@ -11,9 +11,15 @@ namespace suavity {
 
 /// What is kept of a scored cycle.
 struct CycleRecord {
+  /// The mean and the variance of its draws (dither.h).
   Suavity suavity;
+  Suavity variance;
+  /// As in PickedCycle.
+  int evidence = 0;
   double period_seconds = 0;
   float confidence = 0;
+  /// 1, or less for each of several cycles that were read from one spectrum.
+  float independence = 1;
   /// Power in each range over the cycle's mean.
   std::array<float, kCycleRanges> envelope{};
 };
@@ -34,9 +40,16 @@ class CycleSums {
   struct Moments {
     double sum = 0;
     double sum_of_squares = 0;
+    /// Of the variances within the cycles.
+    double sum_within = 0;
   };
 
+  double variance(const Moments& moments) const;
+  double uncertainty(const Moments& moments, double sensitivity) const;
+
   std::int64_t count_ = 0;
+  double independent_ = 0;
+  double evidence_ = 0;
   Moments rhythmic_;
   Moments tonal_;
   Moments harmonic_;

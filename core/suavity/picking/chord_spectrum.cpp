@@ -73,7 +73,7 @@ ChordSpectrum ChordAnalyser::chord(double start, double length, std::size_t fft_
     fft_.power_spectrum(samples, window, fft_size, frame == 0 ? power : bins(scratch_, fft_size));
     if (frame > 0) kernels::blend(power, 1, scratch_.data(), 1);
   }
-  return {power, fft_size, size / static_cast<double>(window.size())};
+  return {power, fft_size, size / static_cast<double>(window.size()), frames};
 }
 
 ChordSpectrum ChordAnalyser::whole_cycle(double start, double length) {

@@ -16,8 +16,16 @@ struct ChordSpectrum {
   std::size_t fft_size = 0;
   /// The bins in one step of the resolution that the sound allows: more than 1 with padding.
   double oversampling = 1;
+  /// How many transforms were summed, for a chord longer than one.
+  int frames = 1;
 
   double bin_hz() const { return static_cast<double>(kAnalysisRateHz) / fft_size; }
+  /// Turns the sum of the bins into the sound's mean power, by Parseval's theorem. A raised cosine
+  /// passes 3/8 of the power.
+  float power_gain() const {
+    const auto size = static_cast<double>(fft_size);
+    return static_cast<float>(2 * oversampling / (0.375 * size * size * frames));
+  }
 };
 
 /// Takes the spectra of stretches of sound.

@@ -7,9 +7,9 @@
 namespace suavity {
 
 /// Steadies a mean over the recent cycles. What is picked from that mean would waver with its
-/// noise, so a settled mean follows it eight times as slowly. It is dragged along once it is
+/// noise, so a slow mean follows it eight times as slowly. It is dragged along once it is
 /// further off than noise explains, and so shows a real change as soon as the recent mean does.
-class Settling {
+class SlowMean {
  public:
   /// Counts a cycle into the recent mean.
   void count() {
@@ -35,9 +35,9 @@ class Settling {
 
   /// For a value, or for lanes of them.
   template <typename T>
-  static T follow(const T& settled, const T& recent, float gain, const T& leeway) {
+  static T follow(const T& slow, const T& recent, float gain, const T& leeway) {
     using std::max, std::min;
-    return min(max(settled + (recent - settled) * gain, recent / leeway), recent * leeway);
+    return min(max(slow + (recent - slow) * gain, recent / leeway), recent * leeway);
   }
 
  private:
