@@ -43,6 +43,7 @@ class Subscription {
 
   /// Null if none comes soon. It lasts until the next call.
   natsMsg* next() {
+    session_.note_use();
     const natsStatus status = natsSubscription_NextMsg(message_.out(), subscription_.get(), 100);
     if (status != NATS_TIMEOUT) check_nats(status, "read the log in JetStream");
     return message_.get();
@@ -68,7 +69,7 @@ Follower::Follower(const NatsConfig& config, Writer& writer, Outbox& outbox)
 void Follower::run(NatsSession& session, const std::stop_token& stop) {
   // The log is left with JetStream until the writer has room for more.
   while (writer_.waiting_bytes() > kMaxWaitingBytes) {
-    if (!pause(stop, 20ms)) return;
+    if (!sleep_unless_stopped(stop, 20ms)) return;
   }
   StreamInfo info;
   if (!find_stream(session, config_, info)) {
@@ -97,7 +98,8 @@ void Follower::follow(NatsSession& session, StreamInfo& info, const std::stop_to
       throw std::runtime_error("this daemon stores more slowly than the cluster's log grows");
     }
     if (held_up) {
-      pause(stop, 2ms);
+      session.rest();
+      sleep_unless_stopped(stop, 2ms);
     } else if (natsMsg* message = subscription.next()) {
       receive(message);
       agreed = true;
@@ -119,6 +121,7 @@ void Follower::follow(NatsSession& session, StreamInfo& info, const std::stop_to
 /// A daemon cannot know that no store goes further than its own: the best may be switched off. So
 /// one that has been in a cluster founds a log only when the operator names its store.
 void Follower::found_log(NatsSession& session, const std::stop_token& stop) {
+  session.rest();
   const std::size_t servers = count_servers_without_log(config_, session.server());
   outbox_.set_open(false);
   const Standing own = Standing::of(given_);

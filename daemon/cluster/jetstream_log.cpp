@@ -78,16 +78,9 @@ class JetStreamLog final : public Log {
 
   std::array<NatsThread*, 4> threads() { return {&following_, &sending_, &leasing_, &counting_}; }
 
-  /// Once a second, apart from the threads that may be held up by a server.
+  /// Apart from the lease's own thread, which a server may hold up.
   void watch(const std::stop_token& stop) {
-    // The library times its waits by the wall clock, so setting that back by an hour would make a
-    // wait for a dead server an hour longer.
-    const auto clock_offset = [] { return now_ns() * 1ns - SteadyClock::now().time_since_epoch(); };
-    for (auto offset = clock_offset(); pause(stop, 1s);) {
-      const auto before = std::exchange(offset, clock_offset());
-      if (offset < before - NatsSession::kTimeout) {
-        for (NatsThread* thread : threads()) thread->interrupt();
-      }
+    while (sleep_unless_stopped(stop, 1s)) {
       if (std::string problem = lease_.problem(); problem.empty()) {
         writer_.health().clear("lease");
       } else {
@@ -121,6 +114,7 @@ class JetStreamLog final : public Log {
           js_Publish(nullptr, session.jetstream(), subject.c_str(), unconfirmed_->bytes.data(),
                      static_cast<int>(unconfirmed_->bytes.size()), &options, nullptr),
           "append to the log in JetStream, which may have no quorum");
+      session.rest();
       unconfirmed_.reset();
       send_failures_ = 0;
       const std::lock_guard lock(mutex_);

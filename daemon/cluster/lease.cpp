@@ -29,12 +29,13 @@ void Lease::run(NatsSession& session, const std::stop_token& stop) try {
   while (!stop.stop_requested()) {
     if (!fit_()) {
       attended_ = SteadyClock::now();
-      pause(stop, 100ms);
+      session.rest();
+      sleep_unless_stopped(stop, 100ms);
       continue;
     }
     if (bucket.get() == nullptr) open_bucket(session, bucket);
-    contend(bucket.get());
-    pause(stop, kRenewEvery);
+    contend(session, bucket.get());
+    sleep_unless_stopped(stop, kRenewEvery);
   }
 } catch (const std::runtime_error& error) {
   // Here, since a server that cannot be reached at all says nothing about the bucket.
@@ -74,26 +75,27 @@ void Lease::open_bucket(NatsSession& session, NatsHandle<kvStore, kvStore_Destro
   check_nats(js_CreateKeyValue(bucket.out(), session.jetstream(), &config), "create the bucket");
 }
 
-void Lease::contend(kvStore* bucket) {
-  NatsHandle<kvEntry, kvEntry_Destroy> entry;
-  const natsStatus status = kvStore_Get(entry.out(), bucket, kKey);
+void Lease::contend(NatsSession& session, kvStore* bucket) {
+  // From the bucket's leader. kvStore_Get() asks any replica, and one that is stuck behind the
+  // others would make the key seem to change for ever, as if a dead holder still renewed it.
+  NatsHandle<natsMsg, natsMsg_Destroy> last;
+  const natsStatus status =
+      js_GetLastMsg(last.out(), session.jetstream(), ("KV_" + config_.stream).c_str(),
+                    fmt::format("$KV.{}.{}", config_.stream, kKey).c_str(), nullptr, nullptr);
   if (status != NATS_NOT_FOUND) check_nats(status, "read the leader's key");
-  const bool taken = status == NATS_OK;
-  const std::uint64_t revision = taken ? kvEntry_Revision(entry.get()) : 0;
+  const bool found = status == NATS_OK;
+  const std::uint64_t revision = found ? natsMsg_GetSequence(last.get()) : 0;
+  // A deleted key is empty.
+  const std::string_view holder = found ? data_of(last.get()) : "";
   const auto now = SteadyClock::now();
   if (revision != seen_revision_) {
-    // Replicas that are behind may take turns at answering, so one rise is no sign of life.
-    const bool rising = revision > seen_revision_;
-    if (rising && was_rising_) attended_ = now;
-    was_rising_ = rising;
+    if (seen_revision_ != 0 && revision > seen_revision_) attended_ = now;
     seen_revision_ = revision;
     seen_since_ = now;
   }
-  if (taken && kvEntry_ValueString(entry.get()) != holder_id_ && now < seen_since_ + kFreeAfter) {
-    return;
-  }
-  // It fails if another was quicker, or if what was read came from a replica that is behind.
-  check_nats(taken ? kvStore_UpdateString(nullptr, bucket, kKey, holder_id_.c_str(), revision)
+  if (!holder.empty() && holder != holder_id_ && now < seen_since_ + kFreeAfter) return;
+  // It fails if another was quicker.
+  check_nats(found ? kvStore_UpdateString(nullptr, bucket, kKey, holder_id_.c_str(), revision)
                    : kvStore_CreateString(nullptr, bucket, kKey, holder_id_.c_str()),
              "write the leader's key");
   if (!held()) log_info("this daemon now notifies for the cluster");

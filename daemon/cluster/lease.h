@@ -35,7 +35,7 @@ class Lease {
   [[nodiscard]] bool held() const { return SteadyClock::now() < held_until_.load(); }
   [[nodiscard]] bool vacant() const;
   void open_bucket(NatsSession& session, NatsHandle<kvStore, kvStore_Destroy>& bucket);
-  void contend(kvStore* bucket);
+  void contend(NatsSession& session, kvStore* bucket);
 
   const NatsConfig& config_;
   const std::string holder_id_;
@@ -44,7 +44,6 @@ class Lease {
   // Only for the thread.
   std::uint64_t seen_revision_ = 0;
   SteadyClock::time_point seen_since_;
-  bool was_rising_ = false;
 
   std::atomic<SteadyClock::time_point> held_until_{};
   /// The last sign of a holder, or the last moment at which this daemon could not look for one.

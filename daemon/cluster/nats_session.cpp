@@ -120,42 +120,31 @@ NatsSession::NatsSession(const NatsConfig& config, const std::string& url)
   jetstream.Wait = kTimeout.count();
   check_nats(natsConnection_JetStream(jetstream_.out(), connection_.get(), &jetstream),
              "use JetStream");
+
+  watchdog_ = std::jthread([this](const std::stop_token& stop) {
+    while (sleep_unless_stopped(stop, 1s)) {
+      if (SteadyClock::now() > deadline_.load()) return close();
+    }
+  });
 }
+
+void NatsSession::note_use() { deadline_ = SteadyClock::now() + 2 * kTimeout; }
 
 void NatsThread::start(const NatsConfig& config, const char* name, Work work,
                        OnFailure on_failure) {
-  thread_ = std::jthread([this, &config, work = std::move(work),
+  thread_ = std::jthread([&config, work = std::move(work),
                           on_failure = std::move(on_failure)](const std::stop_token& stop) {
     for (std::size_t server = std::random_device()();; ++server) {
       try {
         NatsSession session(config, config.urls[server % config.urls.size()]);
-        set_session(&session);
-        const std::shared_ptr<void> forget(nullptr, [this](void*) { set_session(nullptr); });
         return explain_refusal(session, [&] { work(session, stop); });
       } catch (const std::exception& error) {
         on_failure(error);
       }
-      if (!pause(stop, 250ms)) return;
+      if (!sleep_unless_stopped(stop, 250ms)) return;
     }
   });
   pthread_setname_np(thread_.native_handle(), name);
-}
-
-void NatsThread::set_session(NatsSession* session) {
-  const std::lock_guard lock(mutex_);
-  session_ = session;
-}
-
-void NatsThread::interrupt() {
-  const std::lock_guard lock(mutex_);
-  if (session_ != nullptr) session_->close();
-}
-
-bool pause(const std::stop_token& stop, std::chrono::milliseconds time) {
-  std::mutex mutex;
-  std::unique_lock lock(mutex);
-  std::condition_variable_any().wait_for(lock, stop, time, [] { return false; });
-  return !stop.stop_requested();
 }
 
 }  // namespace suavity::daemon

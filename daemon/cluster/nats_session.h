@@ -2,17 +2,18 @@
 
 #include <nats/nats.h>
 
+#include <atomic>
 #include <chrono>
-#include <condition_variable>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <stdexcept>
 #include <string>
 #include <string_view>
 #include <thread>
 
 #include "daemon/config/config.h"
+#include "daemon/support/clock.h"
+#include "daemon/support/sleep.h"
 
 namespace suavity::daemon {
 
@@ -53,6 +54,10 @@ void check_nats_config(const NatsConfig& config);
 
 /// A connection to one server. It does not reconnect: the library would stay with a server that is
 /// up but cut off from the others, so at any failure a NatsThread goes on to the next.
+///
+/// The library times its waits by the wall clock, so setting that back by an hour makes a wait for
+/// a dead server an hour longer. A watchdog therefore closes a session that is not used again soon
+/// after its last use, which fails the call that waits.
 class NatsSession {
  public:
   /// How long a server may take over anything.
@@ -62,8 +67,17 @@ class NatsSession {
 
   /// Its URL, without any password.
   [[nodiscard]] const std::string& server() const { return server_; }
-  [[nodiscard]] natsConnection* connection() const { return connection_.get(); }
-  [[nodiscard]] jsCtx* jetstream() const { return jetstream_.get(); }
+  natsConnection* connection() {
+    note_use();
+    return connection_.get();
+  }
+  jsCtx* jetstream() {
+    note_use();
+    return jetstream_.get();
+  }
+  void note_use();
+  /// Holds the watchdog off until the next use.
+  void rest() { deadline_ = SteadyClock::time_point::max(); }
   /// After this, destroying a subscription waits for no answer.
   void close() { natsConnection_Close(connection_.get()); }
 
@@ -71,6 +85,8 @@ class NatsSession {
   std::string server_;
   NatsHandle<natsConnection, natsConnection_Destroy> connection_;
   NatsHandle<jsCtx, jsCtx_Destroy> jetstream_;
+  std::atomic<SteadyClock::time_point> deadline_ = SteadyClock::time_point::max();
+  std::jthread watchdog_;
 };
 
 /// Runs `work` on a session until it returns. Each time that it throws, `on_failure` is told why,
@@ -81,22 +97,13 @@ class NatsThread {
   using OnFailure = std::function<void(const std::exception&)>;
 
   void start(const NatsConfig& config, const char* name, Work work, OnFailure on_failure);
-  /// Fails the call that it waits in, so that it goes on to the next server. From any thread.
-  void interrupt();
   void request_stop() { thread_.request_stop(); }
   void join() {
     if (thread_.joinable()) thread_.join();
   }
 
  private:
-  void set_session(NatsSession* session);
-
-  std::mutex mutex_;
-  NatsSession* session_ = nullptr;
   std::jthread thread_;
 };
-
-/// False if told to stop meanwhile.
-bool pause(const std::stop_token& stop, std::chrono::milliseconds time);
 
 }  // namespace suavity::daemon

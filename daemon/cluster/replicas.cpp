@@ -29,7 +29,8 @@ void Replicas::run(NatsSession& session, const std::stop_token& stop) {
     get_stream(session, config_, log);
     report_absent(*log.get());
     match_bucket(session, log->Config->Replicas);
-  } while (pause(stop, kLookEvery));
+    session.rest();
+  } while (sleep_unless_stopped(stop, kLookEvery));
 }
 
 void Replicas::match_bucket(NatsSession& session, std::int64_t replicas) {

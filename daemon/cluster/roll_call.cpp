@@ -52,7 +52,7 @@ Standing call_roll(NatsSession& session, const NatsConfig& config, Standing own,
   for (int round = 0; round < kRounds; ++round) {
     check_nats(natsConnection_PublishString(session.connection(), subject.c_str(), call.c_str()),
                kCalling);
-    if (!pause(stop, kRoundTime)) throw std::runtime_error("the daemon is stopping");
+    if (!sleep_unless_stopped(stop, kRoundTime)) throw std::runtime_error("the daemon is stopping");
     NatsHandle<natsMsg, natsMsg_Destroy> message;
     while (natsSubscription_NextMsg(message.out(), calls.get(), 0) == NATS_OK) {
       std::istringstream words{std::string(data_of(message.get()))};

@@ -1,6 +1,6 @@
 """Make-believe computers, each with its own network, disk and wall clock, and ways to break them.
 
-Use them only in a process that `isolated()` started: its namespaces take all of this away again.
+Make networks and disks only in a process that `isolated()` started, so that they end with it.
 """
 
 import errno
@@ -94,12 +94,15 @@ class Computer:
         # With no commits on a timer, only what a program syncs is safe.
         shell(f"mount -o loop,commit=600 {self._image} {self.disk}")
 
-    def start(self, *command):
-        """Runs a program here, with this computer's clock and disk."""
+    def environment(self):
+        """What gives a program this computer's clock and disk."""
         assert SHIM.exists(), f"{SHIM} has not been built"
-        return Process(*self.enter, "env", f"LD_PRELOAD={SHIM}", *command, env={
-            "SUAVITY_FAULT_ORDERS": self._orders, "SUAVITY_FAULT_DISK": f"{self.disk}/",
-            "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"})
+        return {"LD_PRELOAD": SHIM, "SUAVITY_FAULT_ORDERS": self._orders,
+                "SUAVITY_FAULT_DISK": f"{self.disk}/",
+                "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"}
+
+    def start(self, *command):
+        return Process(*self.enter, *command, env=self.environment())
 
     def _order(self, place, *values):
         with open(self._orders, "r+b", buffering=0) as file:

@@ -384,17 +384,18 @@ class Plant:
         def wanting():
             for program in self.programs:
                 program.check_running()
-            if owed := self.model.owed():
-                return f"the alerts of {owed}"
-            if self.model.acknowledged < made:
-                return "acknowledgements"
-            return (next(filter(None, (daemon.problem() for daemon in self.daemons)), None)
-                    or [each.name for each in self.servers if each.log_length() < length])
+            wants = {"alerts": self.model.owed(),
+                     "acknowledgements": self.model.acknowledged < made,
+                     "replicas": [each.name for each in self.servers if each.log_length() < length],
+                     **{daemon.name: daemon.problem() for daemon in self.daemons}}
+            return {what: value for what, value in wants.items() if value}
 
-        deadline = time.monotonic() + PATIENCE
+        deadline, told = time.monotonic() + PATIENCE, None
         while want := wanting():
             assert time.monotonic() < deadline, f"waited {PATIENCE} s in vain for: {want}"
-            if self._damaged and want == [self._damaged.name]:
+            if want != told:
+                self.tell(f"waiting for {(told := want)}")
+            if self._damaged and want == {"replicas": [self._damaged.name]}:
                 self.repair_if_told(self._damaged)
             time.sleep(0.2)
         self._damaged = None

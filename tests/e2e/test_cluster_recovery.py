@@ -7,6 +7,7 @@ import signal
 
 import alerting
 from clients import Code, Token, connect, failure, heavy_reading, numbers, reading
+from computers import Computer
 from harness import wait_until
 from nats_servers import Nats, complaining, storing
 
@@ -179,3 +180,15 @@ def test_a_daemon_that_cannot_store_leaves_the_log_with_jetstream(spawn, start_d
     assert connect(full).status().problem
     resource.prlimit(full.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     assert numbers(storing(full).history()) == list(range(count))
+
+
+def test_a_clock_that_is_set_back_does_not_hide_a_dead_server(spawn, start_daemon, tmp_path):
+    nats, computer = Nats(spawn, tmp_path, 1), Computer("computer", tmp_path)
+    computer.set_clock(86400)
+    daemon = start_daemon("--nats", nats.urls, env=computer.environment())
+    storing(daemon)
+    nats.servers[0].send_signal(signal.SIGSTOP)
+    computer.set_clock(0)
+    complaining(daemon, "cannot")
+    nats.servers[0].send_signal(signal.SIGCONT)
+    storing(daemon).publish([reading(0)])
