@@ -8,6 +8,9 @@ namespace suavity::common {
 
 using Time = std::chrono::sys_time<std::chrono::nanoseconds>;
 
+/// NTP counts from 1900.
+inline constexpr std::chrono::seconds kNtpToUnixEpoch{2'208'988'800};
+
 /// Reads "250ms", "1.5s", "1h30m" or "7 d", with the units ns, us, ms, s, m or min, h, d, w and
 /// y (365 days). A bare number is seconds. Throws std::invalid_argument.
 std::chrono::nanoseconds parse_duration(std::string_view text);

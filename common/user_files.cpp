@@ -38,8 +38,10 @@ std::string read_text_file(std::string_view setting, const std::string& path,
 }
 
 std::string read_secret_file(std::string_view setting, const std::string& path) {
-  const std::string text = read_text_file(setting, path, kMaxSecretBytes);
-  std::string_view line = text;
+  return secret_in(read_text_file(setting, path, kMaxSecretBytes), setting, path);
+}
+
+std::string secret_in(std::string_view line, std::string_view setting, const std::string& path) {
   while (line.ends_with('\n') || line.ends_with('\r')) line.remove_suffix(1);
   if (line.empty() || line.find_first_of(std::string_view("\r\n\0", 3)) != std::string_view::npos) {
     throw std::invalid_argument(

@@ -23,6 +23,8 @@ std::string read_text_file(std::string_view setting, const std::string& path,
 
 /// A file of one line, without the line's end or a byte order mark. No error quotes it.
 std::string read_secret_file(std::string_view setting, const std::string& path);
+/// The same, for such a file's text.
+std::string secret_in(std::string_view line, std::string_view setting, const std::string& path);
 
 /// A built-in scale by its name, or else the Scala file at that path.
 Scale load_scale(const std::string& name_or_path);

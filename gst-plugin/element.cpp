@@ -49,6 +49,29 @@ gboolean setup(GstAudioFilter* filter, const GstAudioInfo* info) {
                  [&] { state_of(filter).analysis().set_format(layout_of(*info), info->rate); });
 }
 
+/// The base class refuses three or more channels without positions, which mean nothing here.
+gboolean set_caps(GstBaseTransform* element, GstCaps* input, GstCaps*) {
+  const Owned<GstCaps> caps(gst_caps_copy(input));
+  gst_caps_set_simple(caps.get(), "channel-mask", GST_TYPE_BITMASK, guint64{0}, nullptr);
+  return GST_BASE_TRANSFORM_CLASS(gst_suavity_parent_class)
+      ->set_caps(element, caps.get(), caps.get());
+}
+
+/// The source would say no more than "not-negotiated".
+gboolean accept_caps(GstBaseTransform* element, GstPadDirection direction, GstCaps* caps) {
+  const Owned<GstCaps> taken(gst_pad_get_pad_template_caps(element->sinkpad));
+  if (gst_caps_can_intersect(caps, taken.get())) return TRUE;
+  if (direction == GST_PAD_SRC) return FALSE;
+  const Owned<gchar> text(gst_caps_to_string(caps));
+  GST_ELEMENT_WARNING(
+      element, STREAM, FORMAT,
+      ("suavity takes interleaved samples of 16 bits or more, at %d to %d Hz, in up to %d "
+       "channels, and is offered %s; put audioconvert ! audioresample before it",
+       kMinSampleRateHz, kMaxSampleRateHz, kMaxChannels, text.get()),
+      (nullptr));
+  return FALSE;
+}
+
 GstFlowReturn inspect(GstBaseTransform* element, GstBuffer* buffer) {
   return guarded(element, [&] { state_of(element).analysis().push(buffer, element->segment); })
              ? GST_FLOW_OK
@@ -138,6 +161,8 @@ void gst_suavity_class_init(GstSuavityClass* klass) {
   transform_class->stop = [](GstBaseTransform* element) -> gboolean {
     return guarded(element, [&] { state_of(element).stop(); });
   };
+  transform_class->set_caps = set_caps;
+  transform_class->accept_caps = accept_caps;
   transform_class->sink_event = sink_event;
   transform_class->transform_ip = inspect;
   transform_class->transform_ip_on_passthrough = TRUE;

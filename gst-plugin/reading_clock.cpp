@@ -9,7 +9,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr std::chrono::seconds kNtpToUnixEpoch{2'208'988'800};
 /// PTP counts atomic time, which has been this far ahead of UTC since 2017.
 constexpr std::chrono::seconds kTaiToUtc{37};
 /// A sender that says it is earlier counts from its own start, in 1900, 1970 or 2000.
@@ -19,7 +18,9 @@ constexpr std::chrono::seconds kReferenceLifetime{60};
 /// Timestamps that lag by more than the latency and this have drifted from the pipeline's clock.
 constexpr std::chrono::seconds kLongestHoldUp{1};
 
+/// kHost if the sender says only that its clock is not set.
 std::optional<Stamp> sender_stamp(GstBuffer* buffer) {
+  std::optional<Stamp> unset;
   gpointer position = nullptr;
   while (const GstMeta* found = gst_buffer_iterate_meta_filtered(
              buffer, &position, GST_REFERENCE_TIMESTAMP_META_API_TYPE)) {
@@ -27,15 +28,17 @@ std::optional<Stamp> sender_stamp(GstBuffer* buffer) {
     if (meta->timestamp > G_MAXINT64 || gst_caps_get_size(meta->reference) == 0) continue;
     const GstStructure* kind = gst_caps_get_structure(meta->reference, 0);
     const common::Time time{nanoseconds(meta->timestamp)};
-    Stamp stamp;
-    if (gst_structure_has_name(kind, "timestamp/x-ntp")) {
-      stamp = {time - kNtpToUnixEpoch, ClockKind::kNtp};
-    } else if (gst_structure_has_name(kind, "timestamp/x-ptp")) {
-      stamp = {time - kTaiToUtc, ClockKind::kPtp};
-    }
-    if (stamp.time >= kEarliestSetClock) return stamp;
+    const bool ptp = gst_structure_has_name(kind, "timestamp/x-ptp");
+    if (!ptp && !gst_structure_has_name(kind, "timestamp/x-ntp")) continue;
+    // Where an SDP names a PTP clock, the jitter buffer calls the sender reports' NTP time PTP too.
+    // The two epochs are 70 years apart, so the time itself tells.
+    const Stamp as_ntp{time - common::kNtpToUnixEpoch, ClockKind::kNtp};
+    const Stamp as_ptp{time - kTaiToUtc, ClockKind::kPtp};
+    if (as_ntp.time >= kEarliestSetClock) return as_ntp;
+    if (ptp && as_ptp.time >= kEarliestSetClock) return as_ptp;
+    unset.emplace();
   }
-  return std::nullopt;
+  return unset;
 }
 
 }  // namespace
@@ -48,15 +51,13 @@ void ReadingClock::configure(std::optional<common::Time> start_time, bool ignore
 
 void ReadingClock::observe(GstBuffer* buffer, const GstSegment& segment, nanoseconds stream_time) {
   running_offset_.reset();
-  if (latency_ && segment.format == GST_FORMAT_TIME) {
-    const GstClockTime running =
-        gst_segment_to_running_time(&segment, GST_FORMAT_TIME, GST_BUFFER_PTS(buffer));
-    if (running <= G_MAXINT64) running_offset_ = nanoseconds(running) - stream_time;
-  }
+  if (const auto running = running_time(buffer, segment)) running_offset_ = *running - stream_time;
   if (ignore_sender_clock_) return;
   // The parts of a buffer that was split all carry the time of the first.
   const auto stamp = sender_stamp(buffer);
-  if (stamp && (!reference_ || reference_->stamp.time != stamp->time)) {
+  if (stamp && stamp->clock == ClockKind::kHost) {
+    reference_.reset();
+  } else if (stamp && (!reference_ || reference_->stamp.time != stamp->time)) {
     reference_ = Reference{stream_time, *stamp};
   }
 }
@@ -66,13 +67,29 @@ void ReadingClock::forget() {
   reference_.reset();
 }
 
-std::optional<nanoseconds> ReadingClock::age(nanoseconds stream_time) const {
-  if (!running_offset_) return std::nullopt;
+std::optional<nanoseconds> ReadingClock::running_time(GstBuffer* buffer,
+                                                      const GstSegment& segment) const {
+  if (!latency_ || segment.format != GST_FORMAT_TIME) return std::nullopt;
+  const GstClockTime running =
+      gst_segment_to_running_time(&segment, GST_FORMAT_TIME, GST_BUFFER_PTS(buffer));
+  return running <= G_MAXINT64 ? std::optional(nanoseconds(running)) : std::nullopt;
+}
+
+std::optional<nanoseconds> ReadingClock::time_since(nanoseconds running) const {
   const Owned<GstClock> clock(gst_element_get_clock(element_));
   if (!clock) return std::nullopt;
   const nanoseconds running_now(
       GST_CLOCK_DIFF(gst_element_get_base_time(element_), gst_clock_get_time(clock.get())));
-  return running_now - (stream_time + *running_offset_);
+  return running_now - running;
+}
+
+std::optional<nanoseconds> ReadingClock::age(nanoseconds stream_time) const {
+  return running_offset_ ? time_since(stream_time + *running_offset_) : std::nullopt;
+}
+
+nanoseconds ReadingClock::age_of(GstBuffer* buffer, const GstSegment& segment) const {
+  const auto running = running_time(buffer, segment);
+  return running ? std::max(time_since(*running).value_or(0ns), 0ns) : 0ns;
 }
 
 Stamp ReadingClock::stamp(nanoseconds stream_time, nanoseconds quiet) const {

@@ -30,6 +30,9 @@ class ReadingClock {
   void configure(std::optional<common::Time> start_time, bool ignore_sender_clock);
   /// The longest that upstream holds live sound. Absent when the stream is not live.
   void set_latency(std::optional<nanoseconds> latency) { latency_ = latency; }
+  nanoseconds latency() const { return latency_.value_or(nanoseconds(0)); }
+  /// How long ago a live buffer's start was heard; 0 if that is not known.
+  nanoseconds age_of(GstBuffer* buffer, const GstSegment& segment) const;
 
   /// Notes a buffer that starts at `stream_time`.
   void observe(GstBuffer* buffer, const GstSegment& segment, nanoseconds stream_time);
@@ -45,6 +48,8 @@ class ReadingClock {
     Stamp stamp;
   };
 
+  std::optional<nanoseconds> running_time(GstBuffer* buffer, const GstSegment& segment) const;
+  std::optional<nanoseconds> time_since(nanoseconds running) const;
   std::optional<nanoseconds> age(nanoseconds stream_time) const;
 
   GstElement* element_;

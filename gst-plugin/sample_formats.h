@@ -5,7 +5,7 @@
 #include "gst-plugin/handles.h"
 #include "suavity/signal/samples.h"
 
-// Between GStreamer's sample formats and the analyser's, for the element and `suavity analyze`.
+// Between GStreamer's sample formats and the analyser's, for the element and the command line.
 
 namespace suavity::gst {
 
@@ -29,11 +29,23 @@ inline SampleType sample_type_of(const GstAudioFormatInfo& format) {
 }
 
 /// Of one of analysable_caps(). Its `channel` is 0.
+inline FrameLayout layout_of(const GstAudioFormatInfo& format, int channels) {
+  return {.type = sample_type_of(format),
+          .byte_order = format.endianness == G_BIG_ENDIAN ? std::endian::big : std::endian::little,
+          .channels = channels};
+}
+
 inline FrameLayout layout_of(const GstAudioInfo& info) {
-  return {
-      .type = sample_type_of(*info.finfo),
-      .byte_order = GST_AUDIO_INFO_IS_BIG_ENDIAN(&info) ? std::endian::big : std::endian::little,
-      .channels = info.channels};
+  return layout_of(*info.finfo, info.channels);
+}
+
+inline GstAudioFormat format_of(const FrameLayout& layout) {
+  const bool big = layout.byte_order == std::endian::big;
+  if (layout.type == SampleType::kF32) return big ? GST_AUDIO_FORMAT_F32BE : GST_AUDIO_FORMAT_F32LE;
+  if (layout.type == SampleType::kF64) return big ? GST_AUDIO_FORMAT_F64BE : GST_AUDIO_FORMAT_F64LE;
+  const int width = 8 * static_cast<int>(sample_bytes(layout.type));
+  return gst_audio_format_build_integer(TRUE, big ? G_BIG_ENDIAN : G_LITTLE_ENDIAN, width,
+                                        layout.type == SampleType::kS24In32 ? 24 : width);
 }
 
 }  // namespace suavity::gst

@@ -23,6 +23,8 @@ constexpr nanoseconds kSmallestTrustedGap = 100ms;
 constexpr nanoseconds kLongestHole = 60s;
 /// Beyond this, a jump is a broken timestamp and no measure of anything.
 constexpr nanoseconds kLongestJump = 24h * 365;
+/// Sound that seems overdue for longer than this is no backlog: its timestamps are off.
+constexpr nanoseconds kLongestBacklog = 500ms;
 
 void check_channel(int channel, int channels) {
   if (channel < channels) return;
@@ -82,15 +84,26 @@ void StreamAnalysis::ask_upstream(bool has_data) {
 }
 
 /// What comes before the first sound of a stream, and the first after its signal was lost.
-void StreamAnalysis::begin(GstClockTime timestamp, const GstSegment& segment) {
+void StreamAnalysis::begin(GstClockTime timestamp, const GstSegment& segment, nanoseconds age) {
   ask_upstream(true);
-  if (std::exchange(signal_lost_, false)) origin_ += Clock::now() - accounted_until_;
+  if (std::exchange(signal_lost_, false)) {
+    origin_ += std::max<nanoseconds>(Clock::now() - age - accounted_until_, 0ns);
+  }
+  overdue_since_.reset();
   if ((!live() || flushed_) && segment.format == GST_FORMAT_TIME) {
     const GstClockTime time = gst_segment_to_stream_time(&segment, GST_FORMAT_TIME, timestamp);
     if (time <= G_MAXINT64 / 2) origin_ = nanoseconds(time);
   }
   begun_ = true;
   flushed_ = ended_ = false;
+}
+
+/// Whether a NO_SIGNAL reading has covered the time of sound that was held up on its way.
+bool StreamAnalysis::is_overdue(nanoseconds end_age) {
+  const Clock::time_point now = Clock::now();
+  if (now - end_age >= accounted_until_) return false;
+  if (!overdue_since_) overdue_since_ = now;
+  return now - *overdue_since_ < kLongestBacklog;
 }
 
 void StreamAnalysis::start_analyser() {
@@ -159,7 +172,11 @@ void StreamAnalysis::push(GstBuffer* buffer, const GstSegment& segment) {
   if (mapped.size() == 0) return;
 
   const GstClockTime timestamp = GST_BUFFER_PTS(buffer);
-  if (!begun_) begin(timestamp, segment);
+  if (!begun_) {
+    const nanoseconds age = signal_lost_ ? clock_.age_of(buffer, segment) : 0ns;
+    if (signal_lost_ && is_overdue(age - duration_of(mapped.size() / frame_bytes_))) return;
+    begin(timestamp, segment, age);
+  }
   heard_ = true;
 
   const bool announced = GST_CLOCK_TIME_IS_VALID(std::exchange(gap_end_, GST_CLOCK_TIME_NONE)) ||
@@ -183,7 +200,7 @@ void StreamAnalysis::push(GstBuffer* buffer, const GstSegment& segment) {
 void StreamAnalysis::gap(GstClockTime timestamp, GstClockTime duration, const GstSegment& segment) {
   // Once the signal counts as lost, the ticks account for the time.
   if (sample_rate_hz_ == 0 || signal_lost_ || !GST_CLOCK_TIME_IS_VALID(timestamp)) return;
-  if (!begun_) begin(timestamp, segment);
+  if (!begun_) begin(timestamp, segment, 0ns);
   if (!previous_) previous_ = Span{timestamp, 0};
   gap_end_ = timestamp + (GST_CLOCK_TIME_IS_VALID(duration) ? duration : 0);
 
@@ -239,7 +256,8 @@ void StreamAnalysis::tick() {
   } else {
     if (waited < config_.signal_timeout + buffer_duration_) return;
     if (liveness_ == Liveness::kUnknown) ask_upstream(false);
-    if (!live()) return;
+    // A jitter buffer holds everything back while it waits for one packet.
+    if (!live() || waited < config_.signal_timeout + buffer_duration_ + clock_.latency()) return;
     quiet_ = now - accounted_until_;
     finish_analyser();
     quiet_ = 0ns;

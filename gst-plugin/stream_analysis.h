@@ -72,7 +72,8 @@ class StreamAnalysis {
   nanoseconds duration_of(std::uint64_t frames) const;
   nanoseconds position() const;
   void ask_upstream(bool has_data);
-  void begin(GstClockTime timestamp, const GstSegment& segment);
+  void begin(GstClockTime timestamp, const GstSegment& segment, nanoseconds age);
+  bool is_overdue(nanoseconds end_age);
   void start_analyser();
   void finish_analyser();
   nanoseconds distance_to(GstClockTime timestamp) const;
@@ -110,6 +111,7 @@ class StreamAnalysis {
   Clock::time_point accounted_until_ = Clock::now();
   nanoseconds quiet_{0};
   bool signal_lost_ = false;
+  std::optional<Clock::time_point> overdue_since_;
 };
 
 }  // namespace suavity::gst

@@ -4,12 +4,14 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <limits>
 #include <optional>
 #include <span>
 #include <stdexcept>
 #include <utility>
 
 #include "suavity/signal/decode.h"
+#include "suavity/signal/rate.h"
 
 namespace suavity::cli {
 namespace {
@@ -22,12 +24,15 @@ constexpr double kNotableShare = 0.001;
 void push(Analyser& analyser, const AudioBlock& block, int channel) {
   FrameLayout layout = block.layout;
   layout.channel = channel;
+  analyser.skip(block.lost_before);
   analyser.push(block.frames, layout);
 }
 
 void keep(const AudioBlock& block, const AnalysisOptions& options, std::vector<float>& samples) {
   FrameLayout layout = block.layout;
   layout.channel = options.channel;
+  samples.resize(std::min<std::uint64_t>(samples.size() + block.lost_before, options.kept_samples),
+                 std::numeric_limits<float>::quiet_NaN());
   const std::size_t before = samples.size();
   samples.resize(
       std::min(before + block.frames.size() / frame_bytes(layout), options.kept_samples));
@@ -67,20 +72,32 @@ FileAnalysis analyse(const std::string& path, const AnalysisOptions& options,
   int channels = 0;
   int rate_hz = 0;
   std::vector<float> samples;
+  std::uint64_t lost = 0;
+  // Resampling a slow source adds nothing to what it holds.
+  double highest_hz = kHighestNoteHz;
+  const auto narrowed = [&highest_hz](Reading reading) {
+    if (reading.bandwidth_hz) reading.bandwidth_hz = std::min(*reading.bandwidth_hz, highest_hz);
+    return reading;
+  };
+  Analyser::ReadingHandler on_interval;
+  if (on_reading) on_interval = [&](const Reading& reading) { on_reading(narrowed(reading)); };
   const auto on_block = [&](const AudioBlock& block) {
     channels = block.layout.channels;
     if (options.channel >= channels) {
       throw std::runtime_error(fmt::format("there is no channel {}: it has {}, counted from 0",
                                            options.channel, channels));
     }
-    if (!analyser) analyser.emplace(options.settings, block.sample_rate_hz, on_reading);
+    if (!analyser) analyser.emplace(options.settings, block.sample_rate_hz, on_interval);
+    if (block.resampled_from_hz != 0)
+      highest_hz = std::min(highest_hz, block.resampled_from_hz / 2.0);
+    lost += block.lost_before;
     push(*analyser, block, options.channel);
     keep(block, options, samples);
     rate_hz = block.sample_rate_hz;
   };
   std::vector<std::string> warnings = decode_file(path, on_block, on_progress);
   analyser->finish();
-  const Reading summary = analyser->summary();
+  const Reading summary = narrowed(analyser->summary());
 
   if (summary.state == State::kAcquiring) {
     warnings.push_back(fmt::format("too short: {:.3g} s is not enough sound to find a cycle",
@@ -91,9 +108,11 @@ FileAnalysis analyse(const std::string& path, const AnalysisOptions& options,
         fmt::format("{:.1f} % of the samples are clipped, which adds notes; record with less gain",
                     100 * summary.clipped_share));
   }
-  if (summary.received_share <= 1 - kNotableShare) {
-    warnings.push_back(fmt::format("{:.1f} % of the samples are not finite numbers",
-                                   100 * (1 - summary.received_share)));
+  const double frames = std::chrono::duration<double>(summary.duration).count() * rate_hz;
+  const double not_finite = 1 - summary.received_share - static_cast<double>(lost) / frames;
+  if (not_finite >= kNotableShare) {
+    warnings.push_back(
+        fmt::format("{:.1f} % of the samples are not finite numbers", 100 * not_finite));
   }
   if (summary.sound_quality && rate_hz < 2 * kHighestLoudnessHz) {
     warnings.push_back(

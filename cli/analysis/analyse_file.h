@@ -19,7 +19,7 @@ struct FileAnalysis {
   int sample_rate_hz = 0;
 };
 
-/// Analyses one channel of any file that GStreamer decodes. Several threads may call it at once.
+/// Analyses one channel of any file that decode_file() reads. Several threads may call it at once.
 ///
 /// `on_reading` gets each interval's reading, not always in the caller's thread.
 /// Throws std::runtime_error with the file's name and the cause.

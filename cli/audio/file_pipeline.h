@@ -4,14 +4,17 @@
 #include <optional>
 #include <string>
 
-#include "cli/audio/decoder.h"
-#include "cli/audio/wav_header.h"
+#include "cli/audio/audio_block.h"
+#include "cli/audio/byte_source.h"
 
 namespace suavity::cli {
 
-/// How a file's pipeline ended.
+/// Gets the share of a file that is done, from 0 to 1, a few times a second.
+using ProgressHandler = std::function<void(double)>;
+
+/// How a pipeline ended.
 struct Playback {
-  /// The sound that came out.
+  /// The sound that came out, and the holes in it.
   double seconds = 0;
   /// The length that the file states for it, or 0.
   double stated_seconds = 0;
@@ -19,9 +22,8 @@ struct Playback {
   std::optional<std::string> error;
 };
 
-/// Runs a GStreamer pipeline over a file, as fast as `on_block` takes the sound.
-Playback play_file(const std::string& path, const std::optional<WavHeader>& wav,
-                   const std::function<void(const AudioBlock&)>& on_block,
-                   const ProgressHandler& on_progress);
+/// Runs a GStreamer pipeline over a file or a stream, as fast as `on_block` takes the sound, which
+/// is on another thread. What that or the source throws comes out here.
+Playback play(ByteSource& source, const BlockHandler& on_block, const ProgressHandler& on_progress);
 
 }  // namespace suavity::cli

@@ -13,22 +13,6 @@ namespace {
 
 using gst::Owned;
 
-/// decodebin's answers to "autoplug-select", which have no header.
-enum Autoplug { kTry, kExpose, kSkip };
-
-bool mentions(std::string_view text, std::initializer_list<std::string_view> words) {
-  return std::ranges::any_of(words, [text](auto word) { return text.find(word) != text.npos; });
-}
-
-Autoplug select_element(GstElement*, GstPad*, GstCaps*, GstElementFactory* factory,
-                        gpointer) noexcept {
-  const char* kind = gst_element_factory_get_metadata(factory, GST_ELEMENT_METADATA_KLASS);
-  if (kind == nullptr) return kTry;
-  // These would reach for addresses that the user never gave.
-  if (mentions(kind, {"Adaptive", "Demuxer/Network"})) return kSkip;
-  return mentions(kind, {"Decoder"}) && !mentions(kind, {"Audio", "Demux"}) ? kExpose : kTry;
-}
-
 const char* package_for(std::string_view detail) {
   if (mentions(detail, {"x-rtp"})) return kGoodPlugins;
   if (mentions(detail, {"/ogg", "x-vorbis", "x-opus"})) return kBasePlugins;
@@ -44,6 +28,10 @@ const char* package_for(std::string_view detail) {
 }
 
 }  // namespace
+
+bool mentions(std::string_view text, std::initializer_list<std::string_view> words) {
+  return std::ranges::any_of(words, [text](auto word) { return text.find(word) != text.npos; });
+}
 
 void start_gstreamer() {
   static std::once_flag started;
@@ -77,20 +65,8 @@ GstElement* add_element(GstElement* pipeline, const char* factory, const char* p
   return element;
 }
 
-GstElement* add_sound_decoder(GstElement* pipeline) {
-  GstElement* decoder = add_element(pipeline, "decodebin", kBasePlugins);
-  g_signal_connect(decoder, "autoplug-select", G_CALLBACK(select_element), nullptr);
-  return decoder;
-}
-
-GstElement* add_converter(GstElement* pipeline) {
-  GstElement* converter = add_element(pipeline, "audioconvert", kBasePlugins);
-  gst_util_set_object_arg(G_OBJECT(converter), "dithering", "none");
-  return converter;
-}
-
 GstElement* add_drain(GstElement* pipeline) {
-  GstElement* sink = add_element(pipeline, "fakesink", "libgstreamer1.0-0");
+  GstElement* sink = add_element(pipeline, "fakesink", kCoreLibrary);
   g_object_set(sink, "sync", FALSE, "async", FALSE, "enable-last-sample", FALSE, nullptr);
   return sink;
 }
@@ -109,6 +85,16 @@ void post_error(GstElement* element, GstStreamError code, const char* text) {
   const Owned<GError> error(g_error_new_literal(GST_STREAM_ERROR, code, text));
   gst_element_post_message(element,
                            gst_message_new_error(GST_OBJECT(element), error.get(), nullptr));
+}
+
+std::optional<std::string> flow_fault(GstMessage* message) {
+  const char* debug = gst_structure_get_string(gst_message_get_structure(message), "debug");
+  if (debug == nullptr) return std::nullopt;
+  if (mentions(debug, {"not-negotiated"})) {
+    return "GStreamer's decoder does not take its encoding, rate or number of channels";
+  }
+  if (mentions(debug, {"not-linked"})) return "it has no sound track that GStreamer can decode";
+  return std::nullopt;
 }
 
 std::optional<std::string> missing_sound_plugin(GstMessage* message) {

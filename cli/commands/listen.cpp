@@ -9,6 +9,7 @@
 #include "cli/commands/commands.h"
 #include "cli/listen/options.h"
 #include "cli/listen/supervisor.h"
+#include "cli/listen/trial.h"
 #include "cli/print/reading_printer.h"
 #include "common/times.h"
 #include "proto/convert.h"
@@ -113,12 +114,16 @@ void add_listen(Command program) {
       "  FILE.sdp                        RTP as a session description gives it\n"
       "  http://HOST/PATH, https://...   a stream of sound\n"
       "  alsa:DEVICE, pipewire:NODE      a local device; without a name, the default one\n"
-      "It starts again by itself whenever the sound stops, and ends at SIGINT or SIGTERM.");
+      "It starts again by itself whenever the sound stops, and ends at SIGINT or SIGTERM.\n"
+      "Try a new microphone with --check first.");
   command.action([make_plan] {
     // gRPC would log each failed handshake, for years. The elements' warnings give the cause.
     setenv("GRPC_VERBOSITY", "NONE", 0);
     const sigset_t signals = block_stop_signals();
-    return listen(make_plan(), signals);
+    const ListenPlan plan = make_plan();
+    if (!plan.check) return listen(plan, signals);
+    return try_microphone(plan, std::bind_front(wait_for_stop, signals)) ? kExitSuccess
+                                                                         : kExitFailure;
   });
 }
 

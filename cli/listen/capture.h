@@ -1,74 +1,44 @@
 #pragma once
 
-#include <gst/gst.h>
-
-#include <atomic>
-#include <cstdint>
 #include <future>
-#include <optional>
-#include <string>
+#include <memory>
+#include <stop_token>
+#include <thread>
 
-#include "cli/audio/pipelines.h"
-#include "cli/listen/failure.h"
-#include "cli/listen/format_check.h"
+#include "cli/listen/feed.h"
 #include "cli/listen/microphone.h"
-#include "cli/listen/packet_timeline.h"
-#include "cli/listen/scoring.h"
+#include "cli/listen/sound_sink.h"
 
 namespace suavity::cli {
 
-/// One attempt to get sound from a microphone: a pipeline that is thrown away when it fails.
+/// One attempt to get sound from a microphone, on a thread of its own. It is thrown away when it
+/// fails.
 class Capture {
  public:
-  /// Pushes raw sound to `scoring`, from a thread of its own.
-  /// Throws std::runtime_error for a GStreamer element that is not installed.
-  Capture(const Microphone& microphone, Scoring& scoring);
+  Capture(const Microphone& microphone, SoundSink& sink);
   Capture(const Capture&) = delete;
   Capture& operator=(const Capture&) = delete;
+  /// After this, the sink is not called.
   ~Capture();
 
-  /// Opening a device can take half a minute to fail, and the destructor would wait for that.
-  bool starting() const;
-  /// The buffers passed on, or held back for a mismatch, so far.
-  std::uint64_t buffers() const { return buffers_; }
-  /// Why the sound that comes is held back; empty when it is not.
-  std::string mismatch() const { return format_check_ ? format_check_->mismatch() : ""; }
-  /// Why the attempt has ended, if it has. It does not wait.
-  std::optional<Failure> failure();
+  Feed::Status status() { return feed_->status(); }
 
  private:
-  GstElement* add(const char* factory, const char* package = kGoodPlugins);
-  GstElement* add_decoder();
-  void add_rtsp(GstElement* decoder);
-  void add_rtp(GstElement* decoder);
-  void add_http(GstElement* decoder);
-  void add_device();
-  void identify(GstElement* source) const;
-
-  bool check_packet(GstBuffer* buffer);
-  void adjust_rtp_caps(GstPadProbeInfo* info);
-  void adjust_rtp_time(GstPadProbeInfo* info);
-  void forward_event(GstEvent* event);
-  void forward_buffer(GstBuffer* buffer);
-  void fail(const char* reason) noexcept;
-
-  const Microphone& microphone_;
-  Scoring& scoring_;
-  std::optional<FormatCheck> format_check_;
-  const gst::Owned<GstElement> pipeline_;
-  GstElement* convert_ = nullptr;
-  std::shared_future<GstStateChangeReturn> start_;
-  std::string missing_plugin_;
-
-  std::atomic<std::uint64_t> buffers_ = 0;
-  std::atomic<bool> audio_selected_ = false;
-  std::atomic<bool> video_only_ = false;
-  /// The channels of an L16 or L24 stream, which its depayloader is not told of.
-  std::atomic<int> hidden_channels_ = 0;
-  // The streaming threads' own.
-  std::optional<PacketTimeline> timeline_;
-  bool format_accepted_ = false;
-  GstSegment segment_{};
+  std::shared_ptr<Feed> feed_;
+  std::future<void> ended_;
+  std::jthread thread_;
 };
+
+inline constexpr int kNetworkTimeoutSeconds = 8;
+inline constexpr const char* kWrongLogin = "it does not accept the user and password";
+
+// The transports. Each feeds sound until the stream ends or it is asked to stop. For a fault it
+// calls Feed::fail() or throws, with a reason that names no password.
+
+void capture_rtp(const Microphone& microphone, Feed& feed, const std::stop_token& stop);
+void capture_rtsp(const Microphone& microphone, Feed& feed, const std::stop_token& stop);
+void capture_http(const Microphone& microphone, Feed& feed, const std::stop_token& stop);
+void capture_alsa(const Microphone& microphone, Feed& feed, const std::stop_token& stop);
+void capture_pipewire(const Microphone& microphone, Feed& feed, const std::stop_token& stop);
 
 }  // namespace suavity::cli

@@ -6,17 +6,9 @@
 #include <string_view>
 #include <vector>
 
-namespace suavity::cli {
+#include "cli/listen/rtp/format.h"
 
-/// What an RTP stream carries, as an SDP file's rtpmap and fmtp lines say it.
-struct RtpFormat {
-  /// GStreamer's caps for it.
-  std::string caps;
-  int rate_hz = 0;
-  int channels = 1;
-  /// 0 unless every sample takes the same room.
-  int sample_bytes = 0;
-};
+namespace suavity::cli {
 
 /// Where sound comes from, and how to ask for it.
 struct Microphone {
@@ -30,11 +22,16 @@ struct Microphone {
   std::string location;
   /// RTP only.
   int port = 0;
+  /// From an SDP file.
+  RtpFormats formats;
+  /// From the user. It overrules whatever the sender says.
   std::optional<RtpFormat> format;
   std::string user;
   std::string password;
   /// PEM file of the authorities that may vouch for it, instead of the system's.
   std::string ca_file;
+  /// The SHA-256 of the one certificate that it may show, in lower-case hexadecimal digits.
+  std::string fingerprint;
   Transport transport = Transport::kAny;
   /// The network interface on which to join a multicast group.
   std::string interface;
@@ -50,9 +47,6 @@ Microphone parse_microphone(std::string_view uri);
 
 /// The first sound stream of a session description. `name` is for messages.
 Microphone parse_sdp(std::string_view text, const std::string& name);
-
-/// Takes "ENCODING/RATE/CHANNELS", such as "L24/48000/2". Without channels it is mono.
-RtpFormat parse_rtp_format(std::string_view text);
 
 /// The parts of a URL that must not be seen: the password and the query.
 std::vector<std::string> secrets_in(std::string_view uri);

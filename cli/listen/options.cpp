@@ -32,6 +32,7 @@ struct Options {
   std::string password;
   std::string password_file;
   std::string ca_file;
+  std::string fingerprint;
   std::string rtp_format;
   Microphone::Transport transport = Microphone::Transport::kAny;
   std::string interface;
@@ -84,7 +85,7 @@ void read_config(Command command, Options& options) {
   common::ConfigSection& keys = file.section("");
   options.password = keys.text("password").value_or("");
   for (const std::string& name : command.option_names()) {
-    if (name == "config") continue;
+    if (name == "config" || name == "check") continue;
     std::string key = name;
     std::ranges::replace(key, '-', '_');
     auto value = keys.text(key);
@@ -106,10 +107,26 @@ void read_config(Command command, Options& options) {
   file.refuse_unknown();
 }
 
-RtpFormat rtp_format_of(const Options& options) {
-  if (options.rtp_format.empty()) {
-    throw UsageError("RTP does not say what it carries; add --format, such as L24/48000/2");
+/// As openssl or a browser shows it, or as bare digits.
+std::string parse_fingerprint(std::string_view text) {
+  std::string digits = common::lower_case(text.substr(text.rfind('=') + 1));
+  if (digits.starts_with("sha256:")) digits.erase(0, 7);
+  std::erase_if(digits, [](char c) { return c == ':' || c == ' '; });
+  if (digits.size() != 64 || digits.find_first_not_of("0123456789abcdef") != digits.npos) {
+    throw std::invalid_argument("give the 64 hexadecimal digits of the certificate's SHA-256");
   }
+  return digits;
+}
+
+/// Unlike any other secret, a camera's password may be empty.
+std::string read_password(const std::string& path) {
+  const std::string text = common::read_text_file("--password-file", path, common::kMaxSecretBytes);
+  return text.find_first_not_of("\r\n") == text.npos
+             ? ""
+             : common::secret_in(text, "--password-file", path);
+}
+
+RtpFormat rtp_format_of(const Options& options) {
   try {
     return parse_rtp_format(options.rtp_format);
   } catch (const std::invalid_argument& error) {
@@ -129,11 +146,20 @@ Microphone microphone_of(const Options& options) {
   const bool rtp = microphone.kind == Kind::kRtp;
   refuse_unless(rtsp, options.transport != Microphone::Transport::kAny, "--transport", "RTSP");
   refuse_unless(rtsp || rtp, !options.interface.empty(), "--interface", "RTP and RTSP");
-  refuse_unless(rtp && !microphone.format, !options.rtp_format.empty(), "--format", "rtp://");
-  if (rtp && !microphone.format) microphone.format = rtp_format_of(options);
+  const bool http = microphone.kind == Kind::kHttp;
+  refuse_unless(rtsp || rtp || http, !options.rtp_format.empty(), "--format", "RTP, RTSP and HTTP");
+  if (!options.rtp_format.empty()) {
+    microphone.format = rtp_format_of(options);
+    refuse_unless(!http, !microphone.format->pcm, "a compressed --format", "RTP and RTSP");
+  } else if (rtp && microphone.formats.empty()) {
+    throw UsageError("RTP does not say what it carries; add --format, such as L24/48000/2");
+  }
   if (options.latency > kLongestLatency) throw UsageError("--latency is at most 10s");
-  refuse_unless(microphone.name.starts_with("rtsps:") || microphone.name.starts_with("https:"),
-                !options.ca_file.empty(), "--microphone-ca", "rtsps:// and https://");
+  const bool tls = microphone.name.starts_with("rtsps:") || microphone.name.starts_with("https:");
+  refuse_unless(tls, !options.ca_file.empty(), "--microphone-ca", "rtsps:// and https://");
+  refuse_unless(tls, !options.fingerprint.empty(), "--microphone-fingerprint",
+                "rtsps:// and https://");
+  microphone.fingerprint = options.fingerprint;
   if (!options.ca_file.empty()) {
     common::read_user_file("--microphone-ca", options.ca_file, kMaxConfigBytes);
     microphone.ca_file = std::filesystem::absolute(options.ca_file);
@@ -145,12 +171,23 @@ Microphone microphone_of(const Options& options) {
   if (!options.user.empty()) microphone.user = options.user;
   if (!options.password.empty()) microphone.password = options.password;
   if (!options.password_file.empty()) {
-    microphone.password = common::read_secret_file("--password-file", options.password_file);
+    microphone.password = read_password(options.password_file);
   }
   if (microphone.user.empty() && !microphone.password.empty()) {
     throw UsageError("a password needs a user; add --user");
   }
   return microphone;
+}
+
+/// As far as is known before any sound comes.
+int most_channels(const Microphone& microphone) {
+  const auto channels = [](const RtpFormat& format) {
+    return format.pcm ? format.channels : kMaxChannels;
+  };
+  if (microphone.format) return channels(*microphone.format);
+  int most = microphone.formats.empty() ? kMaxChannels : 0;
+  for (const auto& [type, format] : microphone.formats) most = std::max(most, channels(format));
+  return most;
 }
 
 std::vector<ChannelSource> sources_of(const Options& options, const Microphone& microphone) {
@@ -165,9 +202,9 @@ std::vector<ChannelSource> sources_of(const Options& options, const Microphone& 
     if (!ids.insert(source.source_id).second) {
       throw UsageError(fmt::format("--channel lists the source {} twice", source.source_id));
     }
-    if (microphone.format && source.channel >= microphone.format->channels) {
+    if (source.channel >= most_channels(microphone)) {
       throw UsageError(fmt::format("--channel {} is not among the stream's {}, counted from 0",
-                                   source.channel, microphone.format->channels));
+                                   source.channel, most_channels(microphone)));
     }
   }
   return sources;
@@ -182,7 +219,9 @@ ListenPlan make_plan(Command command, Options& options) {
   ScoringOptions& scoring = plan.scoring;
   check(scoring.analysis);
   scoring.sources = sources_of(options, plan.microphone);
-  if (options.no_publish) {
+  if (plan.check && plan.format.csv)
+    throw UsageError("--check prints a table or --json, not --csv");
+  if (options.no_publish || plan.check) {
     scoring.connection = {};
     scoring.spool_dir.clear();
   } else {
@@ -201,10 +240,18 @@ void add_microphone_options(Command command, Options& options) {
       .option("--microphone-ca", "FILE", options.ca_file,
               "The authorities to trust for rtsps:// and https://")
       .group(heading);
+  const auto pin = [&options](const std::string& text) {
+    options.fingerprint = parse_fingerprint(text);
+  };
   command
-      .option("--format", "FORMAT", options.rtp_format, "What rtp:// carries, such as L24/48000/2")
+      .option("--microphone-fingerprint", "SHA256", pin, "Trust this one certificate, and no other")
       .group(heading);
-  const auto parse_transport = [&options](const std::string& text) {
+  command
+      .option("--format", "FORMAT", options.rtp_format,
+              "What it sends, such as L24/48000/2, whatever it says itself")
+      .group(heading);
+  const auto parse_transport = [&options](const std::string& given) {
+    const std::string text = common::lower_case(given);
     if (text != "udp" && text != "tcp") throw std::invalid_argument("choose udp or tcp");
     options.transport = text == "udp" ? Microphone::Transport::kUdp : Microphone::Transport::kTcp;
   };
@@ -255,6 +302,8 @@ std::function<ListenPlan()> add_listen_options(Command command) {
       .option("--max-spool-bytes", "COUNT", parse_spool_limit,
               "The most that the spool takes on disk")
       .shown_default(std::to_string(gst::kDefaultSpoolBytes));
+  command.flag("--check", options.plan.check,
+               "Try it for ten seconds, and say what arrives and what to change");
   command.flag("--no-publish", options.no_publish, "Send the readings to no daemon");
   command.flag("--quiet", options.plan.quiet, "Print no readings");
   add_format_options(command, options.plan.format);

@@ -15,10 +15,12 @@ struct ListenPlan {
   ScoringOptions scoring;
   ReadingFormat format;
   bool quiet = false;
+  /// Only try the microphone.
+  bool check = false;
 };
 
-/// The function returned is for the action. It reads the configuration file, takes passwords out of
-/// the process list, and starts GStreamer. It throws UsageError.
+/// The function returned is for the action. It reads the configuration file, and takes passwords
+/// out of the process list. It throws UsageError.
 std::function<ListenPlan()> add_listen_options(Command command);
 
 }  // namespace suavity::cli

@@ -6,6 +6,7 @@
 
 #include "cli/audio/pipelines.h"
 #include "cli/print/output.h"
+#include "gst-plugin/sample_formats.h"
 
 namespace suavity::cli {
 namespace {
@@ -96,27 +97,37 @@ void Scoring::add_source(const ScoringOptions& options, const ChannelSource& sou
                gboolean{static_cast<bool>(on_reading_)}, "drain-timeout", kDrainTimeoutNs, nullptr);
 }
 
-Owned<GstCaps> Scoring::accepted_formats() const {
-  return Owned<GstCaps>(gst_pad_peer_query_caps(input_.get(), nullptr));
+void Scoring::set_format(const AudioBlock& sound) {
+  const std::tuple format{gst::format_of(sound.layout), sound.sample_rate_hz,
+                          sound.layout.channels};
+  const auto before = std::exchange(format_, format);
+  if (format == before) return;
+  const Owned<GstCaps> caps(gst_caps_new_simple(
+      "audio/x-raw", "layout", G_TYPE_STRING, "interleaved", "format", G_TYPE_STRING,
+      gst_audio_format_to_string(std::get<GstAudioFormat>(format)), "rate", G_TYPE_INT,
+      sound.sample_rate_hz, "channels", G_TYPE_INT, sound.layout.channels, "channel-mask",
+      GST_TYPE_BITMASK, guint64{0}, nullptr));
+  gst_pad_push_event(input_.get(), gst_event_new_caps(caps.get()));
+  if (before != decltype(format_){}) return;
+  GstSegment whole;
+  gst_segment_init(&whole, GST_FORMAT_TIME);
+  gst_pad_push_event(input_.get(), gst_event_new_segment(&whole));
 }
 
-void Scoring::set_format(GstCaps* caps) {
-  gst_pad_push_event(input_.get(), gst_event_new_caps(caps));
-}
-
-bool Scoring::push(GstBuffer* buffer) {
-  const GstClockTime now = gst_util_get_timestamp();
-  const GstClockTime before = std::exchange(heard_at_, now);
-  if (std::exchange(broken_, false)) {
-    GstSegment whole;
-    gst_segment_init(&whole, GST_FORMAT_TIME);
-    gst_pad_push_event(input_.get(), gst_event_new_segment(&whole));
-    // A break that is over before the elements' own time-out must still count as lost sound.
-    if (GST_CLOCK_TIME_IS_VALID(before)) {
-      gst_pad_push_event(input_.get(), gst_event_new_gap(before, now - before));
-    }
+void Scoring::take(const TimedBlock& block) {
+  set_format(block.sound);
+  GstBuffer* buffer = gst_buffer_new_memdup(block.sound.frames.data(), block.sound.frames.size());
+  GST_BUFFER_PTS(buffer) = block.start.count();
+  if (block.after_break) GST_BUFFER_FLAG_SET(buffer, GST_BUFFER_FLAG_DISCONT);
+  if (block.sender_time) {
+    const auto since_1900 = block.sender_time->time_since_epoch() + common::kNtpToUnixEpoch;
+    gst_buffer_add_reference_timestamp_meta(
+        buffer, Owned<GstCaps>(gst_caps_new_empty_simple("timestamp/x-ntp")).get(),
+        std::max<std::int64_t>(since_1900.count(), 0), GST_CLOCK_TIME_NONE);
   }
-  return gst_pad_push(input_.get(), buffer) == GST_FLOW_OK;
+  if (gst_pad_push(input_.get(), buffer) != GST_FLOW_OK) {
+    throw std::runtime_error("its sound cannot be analysed");
+  }
 }
 
 void Scoring::set_no_signal_reason(const std::string& reason) {

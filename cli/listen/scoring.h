@@ -1,14 +1,16 @@
 #pragma once
 
-#include <gst/gst.h>
+#include <gst/audio/audio.h>
 
 #include <chrono>
 #include <functional>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "cli/analysis/options.h"
 #include "cli/client/connection.h"
+#include "cli/listen/sound_sink.h"
 #include "gst-plugin/handles.h"
 #include "gst-plugin/publisher/spool.h"
 
@@ -31,32 +33,23 @@ struct ScoringOptions {
 
 /// A row of `suavity` elements, one to a channel. It outlives each attempt at capture, so it
 /// goes on reporting and publishing while the microphone is down.
-class Scoring {
+class Scoring : public SoundSink {
  public:
   /// Gets each reading as JSON, on any thread. It must not throw.
   using ReadingHandler = std::function<void(const char*)>;
 
-  /// `latency` is the longest that sound takes to get to push(). Throws std::runtime_error.
+  /// `latency` is the longest that sound takes to get to take(). Throws std::runtime_error.
   Scoring(const ScoringOptions& options, std::chrono::nanoseconds latency,
           ReadingHandler on_reading);
   Scoring(const Scoring&) = delete;
   Scoring& operator=(const Scoring&) = delete;
-  ~Scoring();
+  ~Scoring() override;
 
-  /// The fewest channels that the sound must have.
-  int channels() const { return channels_; }
-  gst::Owned<GstCaps> accepted_formats() const;
-
-  // For one streaming thread at a time.
-
-  void set_format(GstCaps* caps);
-  /// Takes the buffer over. Its timestamp is a running time of make_timed_pipeline(), or none.
-  bool push(GstBuffer* buffer);
+  int channels() const override { return channels_; }
+  void take(const TimedBlock& block) override;
 
   // For the main thread.
 
-  /// Says that the stream has broken off, and that nothing is being pushed.
-  void note_break() { broken_ = true; }
   void set_no_signal_reason(const std::string& reason);
   /// Prints the elements' warnings. Throws std::runtime_error for an error.
   void relay_messages();
@@ -65,6 +58,7 @@ class Scoring {
 
  private:
   void add_source(const ScoringOptions& options, const ChannelSource& source);
+  void set_format(const AudioBlock& sound);
   void stop();
 
   const GstClockTime latency_;
@@ -74,8 +68,8 @@ class Scoring {
   const gst::Owned<GstPad> input_;
   std::vector<GstElement*> elements_;
   int channels_ = 1;
-  bool broken_ = true;
-  GstClockTime heard_at_ = GST_CLOCK_TIME_NONE;
+  /// Of the last block.
+  std::tuple<GstAudioFormat, int, int> format_{};
   std::string last_message_;
 };
 

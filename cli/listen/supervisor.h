@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <deque>
 #include <optional>
 #include <string>
 
@@ -27,20 +28,23 @@ class Supervisor {
 
   void watch_capture();
   void give_up(const Failure& failure);
+  bool may_log();
   std::string named(const std::string& text) const;
   void announce(const std::string& status);
 
   const Microphone& microphone_;
   Scoring& scoring_;
   std::optional<Capture> capture_;
-  std::uint64_t buffers_seen_ = 0;
-  std::string mismatch_;
+  Feed::Status seen_;
   /// Steps are counted, not seconds, so that a process that was held up first reads its sockets.
   int quiet_steps_ = 0;
   Clock::time_point flowing_since_;
   Clock::time_point next_attempt_;
   std::chrono::milliseconds backoff_;
+  std::chrono::milliseconds login_backoff_;
 
+  std::deque<std::string> warnings_;
+  std::string last_warning_;
   std::string status_;
   std::string logged_status_;
   /// A line may be logged unless this lies too far ahead; each line moves it on.

@@ -2,7 +2,7 @@ test(
   'cli',
   executable(
     'cli_test',
-    'cli_test.cpp',
+    'cli_test.cpp', 'listen_test.cpp',
     'verdict_test.cpp',
     dependencies: [cli_dep, test_support_dep],
     override_options: test_options,

@@ -165,21 +165,31 @@ def multicast_network(spawn):
     return ["nsenter", "--target", holder.pid, "--user", "--preserve-credentials", "--net"]
 
 
-def alsa_device(spawn, folder):
-    """The environment in which ALSA has a stereo device `mic`, fed in real time through a pipe."""
+def alsa_device(spawn, folder, sound=None, channels=2):
+    """The environment in which ALSA has a device `mic`, fed in real time through a pipe.
+
+    It plays two machines, or a WAV file at 8 kHz.
+    """
     os.mkfifo(folder / "sound")
-    spawn(*gst_command(
-        LIVE, "machine=piston-compressor,asymmetric-engine ! audioconvert !",
-        "audio/x-raw,format=S16LE ! filesink buffer-mode=unbuffered",
-        [f"location={folder}/sound"]))
+    source = (LIVE + " machine=piston-compressor,asymmetric-engine ! audioconvert !"
+              " audio/x-raw,format=S16LE !")
+    if sound:
+        (folder / "samples").write_bytes(sound.read_bytes()[44:])
+        source = (f"filesrc location={folder}/samples blocksize={160 * channels} ! rawaudioparse"
+                  f" sample-rate=8000 num-channels={channels} ! identity sync=true !")
+    spawn(*gst_command(source, "filesink buffer-mode=unbuffered", [f"location={folder}/sound"]))
     (folder / "alsa.conf").write_text(f"""
         pcm.pipe {{ type file; slave.pcm {{ type null }}; file /dev/null; infile "{folder}/sound" }}
-        pcm.mic {{ type plug; slave {{ pcm pipe; format S16_LE; rate 48000; channels 2 }} }}""")
+        pcm.mic {{ type plug; slave {{ pcm pipe; format S16_LE; rate {8000 if sound else 48000};
+                                       channels {channels} }} }}""")
     return {"ALSA_CONFIG_PATH": folder / "alsa.conf"}
 
 
-def pipewire_node(spawn, folder):
-    """The environment of a private PipeWire, which knows no hardware and has a source `mic`."""
+def pipewire_node(spawn, folder, sound=None, channels=2):
+    """The environment of a private PipeWire, which knows no hardware and has a source `mic`.
+
+    It plays two machines, or a WAV file, and names its channels in the order of an ALSA card.
+    """
     common = """
         context.properties = { support.dbus = false %s }
         context.spa-libs = { audio.convert.* = audioconvert/libspa-audioconvert
@@ -204,11 +214,13 @@ def pipewire_node(spawn, folder):
            "PIPEWIRE_REMOTE": "pipewire-0"}
     spawn("pipewire", env=env).wait_until((folder / "pipewire-0").exists, "PipeWire's socket")
     spawn("pipewire-media-session", env=env)
-    sound = folder / "sound.wav"
-    run(*gst_command("suavitytestsrc machine=piston-compressor,asymmetric-engine noise=0.05",
-                     "num-buffers=4000 ! audioconvert ! audio/x-raw,format=S16LE ! wavenc !",
-                     ["filesink", f"location={sound}"]))
-    spawn("pw-cat", "--playback", "--target=0", "--properties",
+    if not sound:
+        sound = folder / "sound.wav"
+        run(*gst_command("suavitytestsrc machine=piston-compressor,asymmetric-engine noise=0.05",
+                         "num-buffers=4000 ! audioconvert ! audio/x-raw,format=S16LE ! wavenc !",
+                         ["filesink", f"location={sound}"]))
+    names = ",".join(["FL", "FR", "RL", "RR", "FC", "LFE"][:channels])
+    spawn("pw-cat", "--playback", "--target=0", "--channel-map", names, "--properties",
           "{ media.class = Audio/Source node.name = mic }", sound, env=env)
     wait_until(lambda: '"mic"' in run("pw-cli", "ls", "Node", env=env).stdout, "the node")
     return env

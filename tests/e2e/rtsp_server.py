@@ -11,8 +11,10 @@ from gi.repository import Gio, GLib, Gst, GstRtspServer  # noqa: E402
 SOUND = "suavitytestsrc is-live=true noise=0.05 samples-per-buffer=960 {} ! audioconvert ! "
 MONO = SOUND.format("")
 NARROW = SOUND.format("! audio/x-raw,rate=8000")
+# Without the tee, video that no client asks for stops with an error. The server then never learns
+# its latency, and sends no reports for the sound either.
 FILM = ("videotestsrc is-live=true ! video/x-raw,format=I420,width=32,height=32,framerate=5/1"
-        " ! jpegenc ! rtpjpegpay name=pay0 ")
+        " ! jpegenc ! tee allow-not-linked=true ! rtpjpegpay name=pay0 ")
 STREAMS = {
     "L24": MONO + "rtpL24pay name=pay0",
     "L16": MONO + "rtpL16pay name=pay0",

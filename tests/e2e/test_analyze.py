@@ -156,13 +156,14 @@ def test_every_wav_layout_gives_the_same_sound(tmp_path, layout):
     assert (reading["duration"], messages) == ("4s", "")
 
 
-@pytest.mark.parametrize("rate", [5000, 8000, 44100, 192000, 384000])
+@pytest.mark.parametrize("rate", [800, 3200, 8000, 44100, 250000, 1000000])
 def test_any_rate_is_taken(tmp_path, rate):
-    reading, _ = analyze(wav(tmp_path / "a.wav", machine(3, rate), rate=rate))
+    sound = machine(3, rate, events={0: (150, 300), 0.25: (220,)})
+    reading, _ = analyze(wav(tmp_path / "a.wav", sound, rate=rate))
     assert_is_the_machine(reading)
-    # GStreamer's resampler keeps back half a filter's length at the end.
-    assert seconds(reading["duration"]) == pytest.approx(3, abs=0.01 if rate < 8000 else 0.001)
-    assert reading["bandwidth_hz"] <= max(rate / 2, 4000)
+    # Below 1 kHz it is resampled, which keeps back half a filter's length at the end.
+    assert seconds(reading["duration"]) == pytest.approx(3, abs=0.05 if rate < 1000 else 0.001)
+    assert reading["bandwidth_hz"] == min(rate / 2, 8000)
 
 
 @pytest.mark.parametrize("name, encoder", [
@@ -318,8 +319,7 @@ def test_results_that_cannot_be_written_are_a_failure(good):
 def test_every_kind_of_wav_is_read_or_explained(recordings):
     refused = {"early-eof-no-data": "truncated", "incomplete-chunk": "truncated",
                "inconsistent": "damaged", "36bit": "not supported", "45bit": "not supported",
-               "53bit": "not supported", "5S-64bit": "not supported",
-               "10S-20bit-extra": "too short", "ulaw": "too short"}
+               "53bit": "not supported", "5S-64bit": "not supported"}
     files = sorted((recordings / "wav-formats").glob("*/*.wav"))
     result = suavity("analyze", "--json", *files, status=1)
     analysed = {reading["source_id"] for reading in json_lines(result.stdout)}

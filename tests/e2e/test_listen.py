@@ -39,10 +39,8 @@ def test_every_codec_locks_over_rtsp(spawn):
                                   ("aac", "tcp"), ("pcmu", "udp"), ("pcma", "tcp"),
                                   ("film", "udp")]}
     for (stream, _), listener in listeners.items():
-        # Sender reports come after a few seconds. This server often sends none at all to a client
-        # that leaves one of its streams out.
-        timed = {} if stream == "film" else {"clock": "NTP"}
-        reading = first(listener, received_share=1, **timed)
+        # Sender reports come after a few seconds.
+        reading = first(listener, received_share=1, clock="NTP")
         assert_locked(reading)
         assert (reading["bandwidth_hz"] <= 4000) == stream.startswith("pcm"), stream
     for listener in listeners.values():

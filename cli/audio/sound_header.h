@@ -1,0 +1,37 @@
+#pragma once
+
+#include <bit>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "cli/audio/byte_source.h"
+#include "cli/audio/pcm.h"
+
+namespace suavity::cli {
+
+/// What a WAV, Wave64, AIFF, AU or CAF file says about itself. GStreamer believes the length that
+/// it states, passes over a truncated file in silence, and refuses some that recorders write.
+struct SoundHeader {
+  /// Absent for a WAV file of compressed sound.
+  std::optional<PcmFormat> format;
+  double bytes_per_second = 0;
+  /// The bytes before the sound.
+  std::size_t size = 0;
+  /// The bytes of sound that should follow. It may be wrong in any way.
+  std::uint64_t stated_bytes = 0;
+  /// Of the chunks' sizes.
+  std::endian byte_order = std::endian::little;
+  /// Chunks start at multiples of this.
+  std::size_t alignment = 1;
+};
+
+/// Looks ahead, and moves the source nowhere. Nothing for a kind of file that is left to GStreamer.
+/// Throws std::runtime_error with the cause for a header that is cut short, contradicts itself, or
+/// describes samples that cannot be read.
+std::optional<SoundHeader> read_sound_header(ByteSource& source);
+
+/// An unsigned number of up to eight bytes.
+std::uint64_t number_in(std::string_view bytes, std::endian order);
+
+}  // namespace suavity::cli
