@@ -201,7 +201,8 @@ def test_a_wrong_design_is_refused(tmp_path, arguments, cause):
 @pytest.mark.parametrize("sound, harsh_hz", [
     (hum((200, 400, 800, 1400)), 1400),
     (machine(events={0: (300, 600)}) + 0.3 * hum((1270,)), 1270),
-], ids=["hum", "whine over knocks"])
+    (machine(period=0.3, events={0: (300, 600, 1270), 0.5: (300, 600, 1270)}), 1270),
+], ids=["hum", "whine over knocks", "ringing"])
 def test_a_dropped_note_gives_what_was_promised(tmp_path, sound, harsh_hz):
     page = write_report(tmp_path, wav(tmp_path / "a.wav", sound))
     text = words(page)

@@ -38,10 +38,11 @@ struct Filter {
 };
 /// The first is ours. The others stand for what an engineer might use instead. The plain notch,
 /// of order 1, does not empty a band, and is tried for narrow cuts only.
-constexpr std::array<Filter, 8> kFilters = {{{4, true, 1},
+constexpr std::array<Filter, 9> kFilters = {{{4, true, 1},
                                              {8, true, 0.8},
                                              {6, false, 1},
                                              {1, false, 1},
+                                             {1, false, 0.7},
                                              {2, false, 1},
                                              {4, true, 1.3},
                                              {kBrickWall, true, 1},
