@@ -3,10 +3,13 @@
 #include <fmt/core.h>
 #include <google/protobuf/util/json_util.h>
 
+#include <algorithm>
 #include <stdexcept>
 
 #include "common/text.h"
 #include "proto/convert.h"
+#include "proto/profile.h"
+#include "proto/verdict.h"
 
 namespace suavity::proto {
 namespace {
@@ -24,14 +27,34 @@ Signature load(const v1::Signature& message, std::size_t mode, std::string_view 
                   field, kSignatureBands, kCycleRanges));
 }
 
+Mode load(const v1::BaselineMode& message, std::size_t index) {
+  Mode mode{message.signature_count(), load(message.mean(), index, "mean"),
+            load(message.spread(), index, "spread")};
+  mode.duty = from_message(message.duty());
+  mode.duty_guessed = message.duty_guessed();
+  if (message.has_level()) {
+    const v1::BaselineLevel& level = message.level();
+    mode.level = {static_cast<float>(level.usual_dbfs()), static_cast<float>(level.spread_db()),
+                  static_cast<float>(level.least_dbfs())};
+  }
+  try {
+    if (message.has_profile()) mode.profile = from_message(message.profile());
+  } catch (const std::invalid_argument& error) {
+    throw std::invalid_argument(fmt::format("modes[{}].profile.{}", index, error.what()));
+  }
+  return mode;
+}
+
+bool has_profile(const Mode& mode) { return mode.profile.has_value(); }
+
 void check_version(const v1::Baseline& baseline) {
   if (baseline.format_version() == 0) {
     throw std::invalid_argument("there is no format_version, so this is not a baseline");
   }
-  if (baseline.format_version() != kBaselineFormatVersion) {
-    throw std::invalid_argument(
-        fmt::format("format_version is {}, and this release reads {}: upgrade, or learn it again",
-                    baseline.format_version(), kBaselineFormatVersion));
+  if (baseline.format_version() > kBaselineFormatVersion) {
+    throw std::invalid_argument(fmt::format(
+        "format_version is {}, and this release reads up to {}: upgrade, or learn it again",
+        baseline.format_version(), kBaselineFormatVersion));
   }
 }
 
@@ -42,12 +65,22 @@ v1::BaselineMode to_message(const Mode& mode) {
   message.set_signature_count(mode.signature_count);
   store(mode.mean, *message.mutable_mean());
   store(mode.spread, *message.mutable_spread());
+  if (mode.duty) message.set_duty(to_message(*mode.duty));
+  message.set_duty_guessed(mode.duty_guessed);
+  if (mode.level) {
+    v1::BaselineLevel& level = *message.mutable_level();
+    level.set_usual_dbfs(rounded(mode.level->usual_dbfs, 2));
+    level.set_spread_db(rounded(mode.level->spread_db, 2));
+    level.set_least_dbfs(rounded(mode.level->least_dbfs, 2));
+  }
+  if (mode.profile) *message.mutable_profile() = to_message(*mode.profile);
   return message;
 }
 
 v1::Baseline to_message(const Baseline& baseline) {
   v1::Baseline message;
-  message.set_format_version(kBaselineFormatVersion);
+  const bool plain = !has_duty(baseline) && std::ranges::none_of(baseline.modes, has_profile);
+  message.set_format_version(plain ? 1 : kBaselineFormatVersion);
   for (const Mode& mode : baseline.modes) *message.add_modes() = to_message(mode);
   return message;
 }
@@ -56,9 +89,11 @@ Baseline from_message(const v1::Baseline& baseline) {
   check_version(baseline);
   Baseline result;
   for (const v1::BaselineMode& mode : baseline.modes()) {
-    const std::size_t index = result.modes.size();
-    result.modes.push_back({mode.signature_count(), load(mode.mean(), index, "mean"),
-                            load(mode.spread(), index, "spread")});
+    result.modes.push_back(load(mode, result.modes.size()));
+  }
+  if (baseline.format_version() == 1 &&
+      (has_duty(result) || std::ranges::any_of(result.modes, has_profile))) {
+    throw std::invalid_argument("format_version 1 has no duty and no profile; learn it again");
   }
   validate(result);
   return result;
@@ -79,45 +114,6 @@ v1::Baseline parse_baseline(std::string_view json) {
   from_json(json, baseline);
   from_message(baseline);
   return baseline;
-}
-
-void set_drift(v1::Reading& reading, const Baseline& baseline) {
-  set_drift(reading, baseline, from_message(reading.signature()));
-}
-
-void set_drift(v1::Reading& reading, const Baseline& baseline,
-               const std::optional<Signature>& signature) {
-  reading.clear_drift();
-  reading.clear_drift_changes();
-  if (!signature) return;
-  const Drift drift = measure_drift(baseline, *signature);
-  reading.set_drift(rounded(drift.value, 2));
-  for (const DriftChange& change : drift.changes) {
-    v1::DriftChange& message = *reading.add_drift_changes();
-    if (change.place == DriftChange::Place::kBand) {
-      message.set_band_hz(nominal_band_hz(change.index));
-    } else {
-      message.set_cycle_part(change.index);
-    }
-    message.set_change_db(rounded(change.change_db, 1));
-    message.set_drift(rounded(change.drift, 2));
-  }
-}
-
-std::string describe(const google::protobuf::RepeatedPtrField<v1::DriftChange>& changes) {
-  std::string text;
-  for (const v1::DriftChange& change : changes) {
-    if (!text.empty()) text += ", ";
-    if (change.has_cycle_part()) {
-      text += fmt::format("cycle part {}/{}", change.cycle_part() + 1, kCycleRanges);
-    } else if (change.band_hz() < 1000) {
-      text += fmt::format("{:g} Hz", change.band_hz());
-    } else {
-      text += fmt::format("{:g} kHz", change.band_hz() / 1000);
-    }
-    text += fmt::format(" {:+.1f} dB", change.change_db());
-  }
-  return text;
 }
 
 }  // namespace suavity::proto

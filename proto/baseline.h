@@ -1,8 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
-#include <string>
 #include <string_view>
 
 #include "suavity/baseline/baseline.h"
@@ -10,7 +8,8 @@
 
 namespace suavity::proto {
 
-inline constexpr std::uint32_t kBaselineFormatVersion = 1;
+/// The newest. A baseline that has nothing but what version 1 holds is written as that.
+inline constexpr std::uint32_t kBaselineFormatVersion = 2;
 
 /// The format version and the modes, to 0.01 dB. The caller knows the source and the times.
 v1::Baseline to_message(const Baseline& baseline);
@@ -21,14 +20,5 @@ Baseline from_message(const v1::Baseline& baseline);
 
 /// Reads the text of a baseline file. Throws std::invalid_argument with the cause.
 v1::Baseline parse_baseline(std::string_view json);
-
-/// Sets `drift` and `drift_changes`, or clears them if there is no signature.
-void set_drift(v1::Reading& reading, const Baseline& baseline,
-               const std::optional<Signature>& signature);
-/// By the reading's own signature.
-void set_drift(v1::Reading& reading, const Baseline& baseline);
-
-/// Such as "4 kHz +9.5 dB, cycle part 11/16 +6.0 dB".
-std::string describe(const google::protobuf::RepeatedPtrField<v1::DriftChange>& changes);
 
 }  // namespace suavity::proto

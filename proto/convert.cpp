@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <span>
 #include <stdexcept>
 
 #include "proto/time_messages.h"
@@ -22,11 +21,6 @@ double hertz(double value) { return rounded(value, 2); }
 int period_decimals(double seconds) {
   if (!std::isnormal(seconds)) return 0;
   return 6 - static_cast<int>(std::floor(std::log10(std::abs(seconds))));
-}
-
-void add_decibels(std::span<const float> values, google::protobuf::RepeatedField<float>& field) {
-  field.Reserve(static_cast<int>(values.size()));
-  for (const float value : values) field.Add(static_cast<float>(decibels(value)));
 }
 
 void add_steps(const StepSet& set, int steps, google::protobuf::RepeatedField<uint32_t>& field) {
@@ -115,13 +109,6 @@ void fill(const CycleDetail& detail, v1::CycleDetail& message) {
   }
 }
 
-template <std::size_t Size>
-bool copy_finite(const google::protobuf::RepeatedField<float>& from, std::array<float, Size>& to) {
-  if (from.size() != Size) return false;
-  std::ranges::copy(from, to.begin());
-  return std::ranges::all_of(to, [](float value) { return std::isfinite(value); });
-}
-
 }  // namespace
 
 double rounded(double value, int decimals) {
@@ -159,13 +146,6 @@ v1::Method to_message(const Settings& settings) {
   return message;
 }
 
-v1::Signature to_message(const Signature& signature) {
-  v1::Signature message;
-  add_decibels(signature.bands_db, *message.mutable_bands_db());
-  if (signature.envelope_db) add_decibels(*signature.envelope_db, *message.mutable_envelope_db());
-  return message;
-}
-
 v1::Reading to_message(const Reading& reading, const Settings& settings) {
   v1::Reading message;
   *message.mutable_stream_time() = to_message(reading.stream_time);
@@ -188,14 +168,6 @@ v1::Reading to_message(const Reading& reading, const Settings& settings) {
     tone_message.set_prominence_ratio_db(decibels(tone.prominence_ratio_db));
   }
   return message;
-}
-
-std::optional<Signature> from_message(const v1::Signature& signature) {
-  Signature result;
-  if (!copy_finite(signature.bands_db(), result.bands_db)) return std::nullopt;
-  if (signature.envelope_db().empty()) return result;
-  if (!copy_finite(signature.envelope_db(), result.envelope_db.emplace())) return std::nullopt;
-  return result;
 }
 
 std::string to_json(const google::protobuf::Message& message) {

@@ -4,6 +4,7 @@
 #include <string>
 #include <string_view>
 
+#include "proto/signature.h"
 #include "suavity/analysis/reading.h"
 #include "suavity/analysis/settings.h"
 #include "suavity/v1/reading.pb.h"
@@ -17,11 +18,7 @@ namespace suavity::proto {
 /// period to 7 significant digits, with its deviation to the same decimal place.
 v1::Reading to_message(const Reading& reading, const Settings& settings);
 v1::Method to_message(const Settings& settings);
-v1::Signature to_message(const Signature& signature);
 v1::Reading::State to_message(State state);
-
-/// Nothing unless there are 22 bands and 16 envelope values or none, all finite.
-std::optional<Signature> from_message(const v1::Signature& signature);
 
 /// The double nearest to `value` written with so many decimals. Never -0.
 double rounded(double value, int decimals);

@@ -15,7 +15,7 @@
 namespace suavity::cli {
 namespace {
 
-constexpr std::size_t kMaxBaselineBytes = 1 << 20;
+constexpr std::size_t kMaxBaselineBytes = 8 << 20;
 
 }  // namespace
 

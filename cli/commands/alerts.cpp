@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "cli/arguments/duty.h"
 #include "cli/arguments/parsers.h"
 #include "cli/client/connection.h"
 #include "cli/commands/commands.h"
@@ -14,6 +15,7 @@
 #include "common/text.h"
 #include "proto/convert.h"
 #include "proto/time_messages.h"
+#include "proto/verdict.h"
 #include "suavity/v1/admin.pb.h"
 #include "suavity/v1/alert.pb.h"
 
@@ -24,7 +26,7 @@ using Rule = v1::AlertRule;
 
 constexpr const char* kConditions =
     "drift, overall, rhythmic, tonal, harmonic, rpm, level-dbfs, level-db-spl, clipped-share, "
-    "received-share, state or offline";
+    "received-share, state, duty or offline";
 
 struct Options {
   ConnectionOptions connection;
@@ -42,6 +44,7 @@ struct RuleOptions {
   std::string on;
   Rule::Threshold threshold;
   std::vector<std::string> states;
+  std::vector<std::string> duties;
   std::chrono::nanoseconds hold = std::chrono::seconds(30);
   double share = 0;
   std::vector<std::string> source_ids;
@@ -139,6 +142,8 @@ std::string condition_of(const Rule& rule) {
   if (rule.has_offline()) return "offline";
   std::string text =
       rule.has_in_state() ? "state" : word_for(Rule::Quantity_Name(rule.threshold().quantity()));
+  if (rule.has_in_duty()) text = "duty";
+  for (const int duty : rule.in_duty().duties()) text += " " + v1::Reading::Duty_Name(duty);
   for (const int state : rule.in_state().states()) text += " " + v1::Reading::State_Name(state);
   const Rule::Threshold& threshold = rule.threshold();
   if (threshold.has_below()) text += fmt::format(" below {}", threshold.below());
@@ -181,6 +186,14 @@ Rule rule_from(const RuleOptions& options) {
       }
       rule.mutable_in_state()->add_states(state);
     }
+  } else if (options.on == "duty") {
+    try {
+      for (const std::string& word : options.duties) {
+        rule.mutable_in_duty()->add_duties(proto::to_message(parse_duty(word)));
+      }
+    } catch (const std::invalid_argument& error) {
+      throw UsageError(fmt::format("--duty: {}", error.what()));
+    }
   } else if (Rule::Quantity_Parse(enum_name(options.on), &quantity)) {
     if (!bounded)
       throw UsageError(fmt::format("--on {} needs --above, --below or both", options.on));
@@ -191,6 +204,9 @@ Rule rule_from(const RuleOptions& options) {
   }
   if ((options.on == "state") == options.states.empty()) {
     throw UsageError("--on state and --state go together");
+  }
+  if ((options.on == "duty") == options.duties.empty()) {
+    throw UsageError("--on duty and --duty go together");
   }
   if (!rule.has_threshold() && (bounded || options.threshold.hysteresis() != 0)) {
     throw UsageError(fmt::format("--on {} takes no --above, --below or --hysteresis", options.on));
@@ -219,6 +235,7 @@ void add_set_rule(Command alerts) {
               "How far back the value must come to resolve the alert")
       .shown_default("0");
   command.option("--state", "STATE", options.states, "Alert in this state; may be repeated");
+  command.option("--duty", "DUTY", options.duties, "Alert in this duty; may be repeated");
   command
       .option("--hold", "DURATION", duration_into(options.hold),
               "How long the condition must last, or be gone")
@@ -236,7 +253,7 @@ void add_set_rule(Command alerts) {
   command.footer(
       "Examples:\n"
       "  suavity alerts set-rule speed --on rpm --below 1400 --above 1550 --hysteresis 20\n"
-      "  suavity alerts set-rule stopped --on state --state SILENT --hold 10m --prefix hall-2/");
+      "  suavity alerts set-rule stopped --on duty --duty stopped --hold 10m --prefix hall-2/");
   command.action([&options] {
     v1::SetAlertRuleRequest request;
     *request.mutable_rule() = rule_from(options);

@@ -13,7 +13,7 @@
 #include "cli/analysis/analyse_file.h"
 #include "cli/analysis/baseline_file.h"
 #include "cli/analysis/batch.h"
-#include "cli/analysis/recording_signatures.h"
+#include "cli/analysis/recording_examples.h"
 #include "cli/arguments/parsers.h"
 #include "cli/commands/commands.h"
 #include "cli/print/output.h"
@@ -21,8 +21,10 @@
 #include "cli/report/report.h"
 #include "common/text.h"
 #include "common/times.h"
+#include "proto/baseline.h"
 #include "proto/convert.h"
 #include "proto/time_messages.h"
+#include "proto/verdict.h"
 
 namespace suavity::cli {
 namespace {
@@ -137,10 +139,10 @@ class Analysis {
  private:
   void analyse(Job& job) {
     const std::string& file = options_.files[job.index()];
-    RecordingSignatures heard(options_.analysis.settings.interval);
+    RecordingExamples heard(options_.analysis.settings);
     Analyser::ReadingHandler on_reading;
     if (options_.each) {
-      on_reading = [&](const Reading& reading) { print(job, file, reading, reading.signature); };
+      on_reading = [&](const Reading& reading) { print(job, file, reading, std::nullopt); };
     } else if (options_.baseline) {
       on_reading = [&](const Reading& reading) { heard.add(reading); };
     }
@@ -154,7 +156,7 @@ class Analysis {
     }
     if (!options_.each) {
       print(job, file, result.summary,
-            options_.baseline ? heard.for_drift(result.summary, *options_.baseline) : std::nullopt);
+            options_.baseline ? heard.verdict(result.summary, *options_.baseline) : Verdict{});
     }
     Take take{file, result.summary, result.warnings};
     if (!options_.report.empty()) {
@@ -171,10 +173,13 @@ class Analysis {
     });
   }
 
+  /// Without a verdict, the reading is judged by itself.
   void print(Job& job, const std::string& file, const Reading& reading,
-             const std::optional<Signature>& for_drift) {
+             const std::optional<Verdict>& verdict) {
     v1::Reading message = message_for(file, reading, options_);
-    if (options_.baseline) proto::set_drift(message, *options_.baseline, for_drift);
+    if (options_.baseline) {
+      proto::set_verdict(message, verdict ? *verdict : proto::judge(*options_.baseline, message));
+    }
     Table::Row cells = {file};
     const std::chrono::duration<double> end = reading.stream_time;
     if (options_.each) cells.push_back(fmt::format("{:.2f}", end.count()));
@@ -200,7 +205,7 @@ void add_analyze(Command program) {
   add_format_options(command, options.format);
   command.flag("--each", options.each, "A reading for each interval, not one for the whole file");
   command.option("--baseline", "FILE", options.baseline_file,
-                 "Measure drift from this baseline, made by \"suavity baseline learn\"");
+                 "Tell duty and drift by this baseline, made by \"suavity baseline learn\"");
   const Option report =
       command.option("--report", "FILE.html", options.report,
                      "Also write a page that compares the recordings, and says what would help");

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 #include <google/protobuf/empty.pb.h>
 
+#include <algorithm>
 #include <optional>
 #include <string>
 #include <vector>
@@ -8,19 +9,26 @@
 #include "cli/analysis/analyse_file.h"
 #include "cli/analysis/baseline_file.h"
 #include "cli/analysis/batch.h"
-#include "cli/analysis/recording_signatures.h"
+#include "cli/analysis/recording_examples.h"
+#include "cli/arguments/duty.h"
 #include "cli/arguments/parsers.h"
 #include "cli/client/connection.h"
 #include "cli/commands/commands.h"
+#include "cli/print/baseline_table.h"
 #include "cli/print/output.h"
 #include "proto/convert.h"
 #include "proto/time_messages.h"
+#include "proto/verdict.h"
 
 namespace suavity::cli {
 namespace {
 
 struct LearnOptions {
   std::vector<std::string> files;
+  /// Each use of --loaded, --idle and --stopped.
+  std::vector<std::vector<std::string>> loaded;
+  std::vector<std::vector<std::string>> idle;
+  std::vector<std::vector<std::string>> stopped;
   std::string output;
   std::string source_id;
   std::optional<common::Time> since;
@@ -34,33 +42,56 @@ struct SourceOptions {
   std::string source_id;
   std::string file;
   bool json = false;
+  int mode = 0;
+  Duty duty = Duty::kOn;
   ConnectionOptions connection;
 };
 
+struct Lesson {
+  std::string file;
+  std::optional<Duty> duty;
+};
+
+std::vector<Lesson> lessons_of(const LearnOptions& options) {
+  std::vector<Lesson> lessons;
+  const auto add = [&](const std::vector<std::string>& files, std::optional<Duty> duty) {
+    for (const std::string& file : files) {
+      const auto same = std::ranges::find(lessons, file, &Lesson::file);
+      if (same != lessons.end() && same->duty != duty) {
+        throw UsageError(fmt::format("{} is given twice, with different duties", file));
+      }
+      if (same == lessons.end()) lessons.push_back({file, duty});
+    }
+  };
+  add(options.files, std::nullopt);
+  for (const auto& files : options.loaded) add(files, Duty::kLoaded);
+  for (const auto& files : options.idle) add(files, Duty::kIdle);
+  for (const auto& files : options.stopped) add(files, Duty::kStopped);
+  return lessons;
+}
+
 /// Throws std::runtime_error for a file that has none.
-std::vector<Signature> signatures_of(const std::string& file, const AnalysisOptions& options,
-                                     Job& job) {
-  RecordingSignatures heard(options.settings.interval);
+std::vector<Example> examples_of(const std::string& file, const AnalysisOptions& options,
+                                 Job& job) {
+  RecordingExamples heard(options.settings);
   const auto on_reading = [&heard](const Reading& reading) { heard.add(reading); };
   FileAnalysis result =
       analyse_file(file, options, on_reading, [&job](double share) { job.set_progress(share); });
   job.in_order([warnings = std::move(result.warnings)] {
     for (const std::string& warning : warnings) print_message(warning);
   });
-  const auto examples = heard.examples(result.summary);
-  if (!examples.empty()) return {examples.begin(), examples.end()};
+  std::vector<Example> examples = heard.to_learn(result.summary);
+  if (!examples.empty()) return examples;
   throw std::runtime_error(fmt::format("{}: silent or too short to learn from", file));
 }
 
-v1::Baseline learn_from_files(const LearnOptions& options) {
-  std::vector<Signature> signatures;
+v1::Baseline learn_from_files(const std::vector<Lesson>& lessons, const LearnOptions& options) {
+  std::vector<Passage> passages(lessons.size());
   std::size_t failures = 0;
-  run_batch(options.files.size(), available_cores(), [&](Job& job) {
+  run_batch(lessons.size(), available_cores(), [&](Job& job) {
     try {
-      auto found = signatures_of(options.files[job.index()], options.analysis, job);
-      job.in_order([&signatures, found = std::move(found)] {
-        signatures.insert(signatures.end(), found.begin(), found.end());
-      });
+      const Lesson& lesson = lessons[job.index()];
+      passages[job.index()] = {examples_of(lesson.file, options.analysis, job), lesson.duty};
     } catch (const std::runtime_error& error) {
       job.in_order([&failures, message = std::string(error.what())] {
         print_message(message);
@@ -70,7 +101,7 @@ v1::Baseline learn_from_files(const LearnOptions& options) {
   });
   // The missing one may have been the only recording of a mode.
   if (failures > 0) throw std::runtime_error("no baseline was made; leave out the files above");
-  v1::Baseline baseline = proto::to_message(learn_baseline(signatures));
+  v1::Baseline baseline = proto::to_message(learn_with_duty(passages));
   *baseline.mutable_create_time() = proto::to_message(std::chrono::system_clock::now());
   return baseline;
 }
@@ -93,7 +124,8 @@ void give(v1::Baseline baseline, const std::string& source_id,
 }
 
 int learn(const LearnOptions& options) {
-  const bool from_files = !options.files.empty();
+  const std::vector<Lesson> lessons = lessons_of(options);
+  const bool from_files = !lessons.empty();
   if (options.source_id.empty() && (!from_files || options.output.empty())) {
     throw UsageError("give recordings and --output, or --source-id");
   }
@@ -103,7 +135,8 @@ int learn(const LearnOptions& options) {
   check(options.analysis);
   check_baseline_output(options.output);
 
-  const v1::Baseline baseline = from_files ? learn_from_files(options) : learn_from_store(options);
+  const v1::Baseline baseline =
+      from_files ? learn_from_files(lessons, options) : learn_from_store(options);
   if (!options.output.empty()) write_baseline_file(options.output, baseline);
   if (from_files && !options.source_id.empty() && !options.dry_run) {
     give(baseline, options.source_id, options.connection);
@@ -113,18 +146,35 @@ int learn(const LearnOptions& options) {
   print_message(fmt::format("learned {} mode{} from {} signature{}{}", baseline.modes_size(),
                             baseline.modes_size() == 1 ? "" : "s", count, count == 1 ? "" : "s",
                             count < 5 ? "; with so few, the spread is mostly assumed" : ""));
-  if (!has_cycle(proto::from_message(baseline))) {
-    print_message(
-        "the sound has no cycle, so a stop counts as drift unless stops were learned too");
+  for (const std::string& line : describe_modes(proto::from_message(baseline))) print_message(line);
+  return kExitSuccess;
+}
+
+v1::Baseline fetch(const SourceOptions& options) {
+  v1::GetBaselineRequest request;
+  request.set_source_id(options.source_id);
+  return Client(options.connection).call<v1::Baseline>("BaselineService/GetBaseline", request);
+}
+
+int set_duty(const SourceOptions& options) {
+  v1::Baseline baseline = fetch(options);
+  if (!has_duty(proto::from_message(baseline))) {
+    throw std::runtime_error(
+        "this baseline is from release 0.1.0 and has no duties; learn it again");
   }
+  if (options.mode > baseline.modes_size()) {
+    throw std::runtime_error(fmt::format("the baseline has no mode {}; its last is {}",
+                                         options.mode, baseline.modes_size()));
+  }
+  v1::BaselineMode& mode = *baseline.mutable_modes(options.mode - 1);
+  mode.set_duty(proto::to_message(options.duty));
+  mode.clear_duty_guessed();
+  give(std::move(baseline), options.source_id, options.connection);
   return kExitSuccess;
 }
 
 int show(const SourceOptions& options) {
-  v1::GetBaselineRequest request;
-  request.set_source_id(options.source_id);
-  const auto baseline =
-      Client(options.connection).call<v1::Baseline>("BaselineService/GetBaseline", request);
+  const v1::Baseline baseline = fetch(options);
   if (options.json) {
     print_line(proto::to_json(baseline));
     return kExitSuccess;
@@ -136,17 +186,7 @@ int show(const SourceOptions& options) {
                  ? fmt::format("Learned from {} to {}", local(baseline.start_time()),
                                local(baseline.end_time()))
                  : "Learned from recordings");
-  constexpr auto kRight = Table::Align::kRight;
-  Table table({{"MODE"}, {"SIGNATURES", kRight}, {"CYCLE"}, {"LOUDEST BAND", kRight}});
-  int number = 0;
-  for (const Mode& mode : proto::from_message(baseline).modes) {
-    const auto& bands = mode.mean.bands_db;
-    table.add(
-        {std::to_string(++number), std::to_string(mode.signature_count),
-         mode.mean.envelope_db ? "yes" : "no",
-         fmt::format("{} Hz", nominal_band_hz(std::ranges::max_element(bands) - bands.begin()))});
-  }
-  table.print();
+  print_modes(proto::from_message(baseline));
   return kExitSuccess;
 }
 
@@ -154,6 +194,10 @@ void add_learn(Command baseline) {
   Command command = baseline.subcommand("learn", "Learn from recordings or from stored readings");
   auto& options = command.make<LearnOptions>();
   command.option("FILE", "", options.files, "Recordings of the machine while it was well");
+  command.option("--loaded", "FILE...", options.loaded, "Recordings of it under load");
+  command.option("--idle", "FILE...", options.idle, "Recordings of it idling");
+  command.option("--stopped", "FILE...", options.stopped,
+                 "Recordings of the hall while it was off");
   command.option("--output,-o", "FILE", options.output, "Write the baseline to this file");
   const Option source = command.option(
       "--source-id", "ID", source_id_into(options.source_id),
@@ -166,9 +210,10 @@ void add_learn(Command baseline) {
   add_analysis_options(command, options.analysis);
   add_connection_options(command, options.connection);
   command.footer(
-      "Include every way in which the machine normally runs, such as loaded and idle.\n\n"
+      "Include every way in which the machine normally runs, such as loaded and idle.\n"
+      "A duty that is not given is guessed.\n\n"
       "Examples:\n"
-      "  suavity baseline learn loaded.wav idle.wav --output compressor.json\n"
+      "  suavity baseline learn --loaded loaded.wav --idle idle.wav --output compressor.json\n"
       "  suavity baseline learn --source-id hall-2/compressor-3 --since 24h");
   command.action([&options] { return learn(options); });
 }
@@ -197,6 +242,18 @@ void add_show(Command baseline) {
   command.action([&options] { return show(options); });
 }
 
+void add_set_duty(Command baseline) {
+  Command command = baseline.subcommand("set-duty", "Correct the duty of one of a source's modes");
+  SourceOptions& options = add_source_options(command);
+  command
+      .option("MODE", "", integer_into(options.mode, 1, kMaxModesInAll),
+              "Its number in \"suavity baseline show\"")
+      .required();
+  const auto duty = [&options](const std::string& text) { options.duty = parse_duty(text); };
+  command.option("DUTY", "", duty, "stopped, idle, loaded or on").required();
+  command.action([&options] { return set_duty(options); });
+}
+
 void add_delete(Command baseline) {
   Command command = baseline.subcommand("delete", "Take a source's baseline away");
   const SourceOptions& options = add_source_options(command);
@@ -217,6 +274,7 @@ void add_baseline(Command program) {
   add_learn(command);
   add_set(command);
   add_show(command);
+  add_set_duty(command);
   add_delete(command);
 }
 

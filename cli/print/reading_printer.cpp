@@ -5,9 +5,9 @@
 #include <utility>
 
 #include "common/times.h"
-#include "proto/baseline.h"
 #include "proto/convert.h"
 #include "proto/time_messages.h"
+#include "proto/verdict.h"
 
 namespace suavity::cli {
 namespace {
@@ -32,7 +32,9 @@ std::vector<Table::Column> with_reading_columns(std::vector<Table::Column> colum
         columns.end(),
         {{"DBA", Align::kRight, 5}, {"SONE", Align::kRight, 6}, {"ACUM", Align::kRight}});
   }
-  if (drift == ReadingPrinter::Drift::kShown) columns.push_back({"DRIFT", Align::kRight});
+  if (drift == ReadingPrinter::Drift::kShown) {
+    columns.insert(columns.end(), {{"DRIFT", Align::kRight}, {"DUTY", Align::kLeft, 7}});
+  }
   return columns;
 }
 
@@ -47,6 +49,11 @@ std::string exact(bool known, Number value) {
 
 std::string seconds(const google::protobuf::Duration& duration) {
   return exact(true, std::chrono::duration<double>(proto::from_message(duration)).count());
+}
+
+std::string duty_name(const v1::Reading& reading) {
+  return reading.duty() == v1::Reading::DUTY_UNSPECIFIED ? ""
+                                                         : v1::Reading::Duty_Name(reading.duty());
 }
 
 /// Each column's heading beside its value, so that the two cannot fall out of step.
@@ -93,6 +100,7 @@ std::vector<std::pair<const char*, std::string>> csv_fields(const v1::Reading& r
       {"rpm", exact(cycle.has_rpm(), cycle.rpm())},
       {"basis",
        cycle.basis() == v1::Cycle::BASIS_UNSPECIFIED ? "" : v1::Cycle::Basis_Name(cycle.basis())},
+      {"duty", duty_name(reading)},
   };
 }
 
@@ -109,6 +117,16 @@ std::string rpm_text(const v1::Cycle& cycle) {
   const bool old = cycle.period_seconds() > 0 && !cycle.has_rpm() && !cycle.has_fundamental_hz();
   const double rpm = old ? 60 / cycle.period_seconds() : cycle.rpm();
   return fixed(old || cycle.has_rpm(), rpm, rpm > 6000 ? 0 : 1);
+}
+
+/// What is heard while the machine is stopped is not its own.
+v1::Reading without_neighbour(v1::Reading reading) {
+  if (proto::may_be_running(reading)) return reading;
+  reading.clear_cycle();
+  reading.clear_suavity();
+  reading.clear_spread();
+  reading.clear_uncertainty();
+  return reading;
 }
 
 std::string note_on(const v1::Reading& reading) {
@@ -143,6 +161,7 @@ Table::Row table_row(Table::Row row, const v1::Reading& reading, ReadingPrinter:
                            fixed(sound.has_sharpness_acum(), sound.sharpness_acum(), 2)});
   }
   row.push_back(fixed(reading.has_drift(), reading.drift(), 1));
+  row.push_back(duty_name(reading));
   return row;
 }
 
@@ -167,7 +186,8 @@ void ReadingPrinter::add(Table::Row first_cells, const v1::Reading& reading) {
   } else if (format_.csv) {
     lines_ += csv_line(reading, [](const auto& field) { return field.second; });
   } else {
-    table_.add(table_row(std::move(first_cells), reading, quality_), note_on(reading));
+    const v1::Reading shown = without_neighbour(reading);
+    table_.add(table_row(std::move(first_cells), shown, quality_), note_on(shown));
   }
 }
 

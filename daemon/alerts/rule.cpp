@@ -9,8 +9,8 @@
 #include "daemon/support/clock.h"
 #include "daemon/support/status.h"
 #include "daemon/support/text.h"
-#include "proto/baseline.h"
 #include "proto/convert.h"
+#include "proto/verdict.h"
 
 namespace suavity::daemon {
 namespace {
@@ -72,8 +72,10 @@ std::optional<double> value_in(const v1::Reading& reading, Rule::Quantity quanti
   const auto known = [](bool has, double value) {
     return has ? std::optional(value) : std::nullopt;
   };
-  const v1::Suavity& scores = reading.suavity();
-  const double period_seconds = reading.cycle().period_seconds();
+  const v1::Reading& own =
+      proto::may_be_running(reading) ? reading : v1::Reading::default_instance();
+  const v1::Suavity& scores = own.suavity();
+  const double period_seconds = own.cycle().period_seconds();
   switch (quantity) {
     case Rule::RHYTHMIC:
       return known(scores.has_rhythmic(), scores.rhythmic());
@@ -86,7 +88,7 @@ std::optional<double> value_in(const v1::Reading& reading, Rule::Quantity quanti
     case Rule::DRIFT:
       return known(reading.has_drift(), reading.drift());
     case Rule::RPM:
-      if (reading.cycle().has_rpm()) return reading.cycle().rpm();
+      if (own.cycle().has_rpm()) return own.cycle().rpm();
       // Without the turn, cycles a minute still rise and fall with the speed.
       return period_seconds > 0 ? std::optional(60 / period_seconds) : std::nullopt;
     case Rule::LEVEL_DBFS:
@@ -124,7 +126,7 @@ void check_rule(const Rule& rule) {
           "hold must be at least 1 s with a share");
 
   require(rule.condition_case() != Rule::CONDITION_NOT_SET,
-          "condition is missing: set threshold, in_state or offline");
+          "condition is missing: set threshold, in_state, in_duty or offline");
   if (rule.has_threshold()) check_threshold(rule.threshold());
   if (rule.has_offline()) require(hold.seconds() >= 1, "hold must be at least 1 s with offline");
   if (rule.has_in_state()) {
@@ -133,6 +135,13 @@ void check_rule(const Rule& rule) {
     require(!states.empty() && states.size() <= v1::Reading::State_MAX &&
                 std::ranges::all_of(states, known),
             "in_state.states needs some of ACQUIRING, RUNNING, APERIODIC, SILENT and NO_SIGNAL");
+  }
+  if (rule.has_in_duty()) {
+    const auto& duties = rule.in_duty().duties();
+    const auto known = [](int duty) { return duty != 0 && v1::Reading::Duty_IsValid(duty); };
+    require(!duties.empty() && duties.size() <= v1::Reading::Duty_MAX &&
+                std::ranges::all_of(duties, known),
+            "in_duty.duties needs some of STOPPED, IDLE, LOADED and ON");
   }
 }
 
@@ -154,6 +163,7 @@ Sample sample_of(const v1::Reading& reading) {
   Sample sample{.time_ns = to_ns(reading.time()),
                 .duration_ns = to_ns(reading.duration()),
                 .state = reading.state(),
+                .duty = reading.duty(),
                 .drift_changes = reading.drift_changes()};
   for (const QuantityName& each : kQuantities) {
     sample.values[each.quantity] = value_in(reading, each.quantity);
@@ -184,6 +194,10 @@ std::optional<bool> breaks(const Rule& rule, const Sample& sample, bool firing, 
         recovering && (names(v1::Reading::RUNNING) || names(v1::Reading::APERIODIC));
     return deaf || undecided ? std::nullopt : std::optional(false);
   }
+  if (rule.has_in_duty()) {
+    if (sample.duty == v1::Reading::DUTY_UNSPECIFIED) return std::nullopt;
+    return std::ranges::count(rule.in_duty().duties(), sample.duty) > 0;
+  }
   const Rule::Threshold& threshold = rule.threshold();
   const auto value = value_of(rule, sample);
   if (!value || (deaf && threshold.quantity() != Rule::RECEIVED_SHARE)) return std::nullopt;
@@ -205,6 +219,13 @@ std::string summarise(const v1::Alert& alert, const v1::Reading& latest) {
       states += (states.empty() ? "" : " or ") + v1::Reading::State_Name(state);
     }
     return "The state is " + states;
+  }
+  if (rule.has_in_duty()) {
+    std::string duties;
+    for (const int duty : rule.in_duty().duties()) {
+      duties += (duties.empty() ? "" : " or ") + v1::Reading::Duty_Name(duty);
+    }
+    return "The machine is " + duties;
   }
   const Rule::Threshold& threshold = rule.threshold();
   const QuantityName& quantity = *find(threshold.quantity());

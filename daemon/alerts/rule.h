@@ -25,6 +25,7 @@ struct Sample {
   std::int64_t time_ns = 0;
   std::int64_t duration_ns = 0;
   v1::Reading::State state = v1::Reading::STATE_UNSPECIFIED;
+  v1::Reading::Duty duty = v1::Reading::DUTY_UNSPECIFIED;
   /// By quantity.
   std::array<std::optional<double>, v1::AlertRule::Quantity_ARRAYSIZE> values{};
   google::protobuf::RepeatedPtrField<v1::DriftChange> drift_changes{};
@@ -35,8 +36,9 @@ Sample sample_of(const v1::Reading& reading);
 /// The value that a threshold rule bounds, if the reading has it.
 std::optional<double> value_of(const v1::AlertRule& rule, const Sample& sample);
 
-/// Whether a reading breaks a threshold or state rule; nothing if it cannot tell. While the rule is
-/// `firing`, the hysteresis narrows the bounds. `recovering`: the signal has only just come back.
+/// Whether a reading breaks a threshold, state or duty rule; nothing if it cannot tell. While the
+/// rule is `firing`, the hysteresis narrows the bounds. `recovering`: the signal has only just come
+/// back.
 std::optional<bool> breaks(const v1::AlertRule& rule, const Sample& sample, bool firing,
                            bool recovering);
 

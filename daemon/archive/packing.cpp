@@ -4,6 +4,8 @@
 #include <optional>
 #include <span>
 
+#include "daemon/archive/series.h"
+
 namespace suavity::daemon {
 namespace {
 
@@ -21,6 +23,8 @@ enum class Kind {
   kDecimal,
   /// Packed floats in tenths, each close to the one before.
   kDecibels,
+  /// Packed floats in steps of 1 / `usual`, as a few bits each.
+  kSeries,
 };
 
 struct Slot {
@@ -39,25 +43,70 @@ constexpr Slot share(std::uint64_t number, std::int64_t usual = 5000) {
   return {number, Kind::kFixedPoint, 4, usual};
 }
 constexpr Slot decibels(std::uint64_t number) { return {number, Kind::kFixedPoint, 1}; }
+constexpr Slot series(std::uint64_t number, std::int64_t steps) {
+  return {number, Kind::kSeries, 0, steps};
+}
 constexpr Slot hertz(std::uint64_t number, std::int64_t usual = 0) {
   return {number, Kind::kFixedPoint, 2, usual};
 }
 
-// These tables are part of schema version 1, and never change. A field that is added to
-// reading.proto needs no place in them.
+// These tables are part of the schema. A slot never changes, and new ones go at the end, so that
+// what an earlier version packed reads the same. Version 2 added those after each "2". A field that
+// is added to reading.proto needs no slot.
 constexpr Slot kDuration[] = {{1, Kind::kVarint}, {2, Kind::kVarint}};
 constexpr Slot kSuavity[] = {share(1), share(2), share(3), share(4)};
-constexpr Slot kCycle[] = {{1, Kind::kDecimal}, {2, Kind::kDecimal}, {3, Kind::kVarint}, share(4)};
+constexpr Slot kCycle[] = {{1, Kind::kDecimal},
+                           {2, Kind::kDecimal},
+                           {3, Kind::kVarint},
+                           share(4),
+                           // 2
+                           hertz(5),
+                           {6, Kind::kFixedPoint, 2},
+                           {7, Kind::kVarint}};
 constexpr Slot kTone[] = {hertz(1), decibels(2), decibels(3)};
-constexpr Slot kSignature[] = {{1, Kind::kDecibels}, {2, Kind::kDecibels}};
-constexpr Slot kReading[] = {
-    {1, Kind::kLeftOut},     {2, Kind::kLeftOut},  message(3, kDuration), {4, Kind::kVarint},
-    message(5, kSuavity),    message(6, kCycle),   decibels(7),           share(8, 0),
-    share(9, 10'000),        {10, Kind::kDecimal}, message(11, kSuavity), hertz(12),
-    message(13, kTone),      message(13, kTone),   message(13, kTone),    message(13, kTone),
-    message(14, kSignature), {15, Kind::kVarint},  {16, Kind::kLeftOut},  {17, Kind::kLeftOut},
-    message(18, kDuration),  decibels(19),         hertz(20, 800'000),    {21, Kind::kString},
-    {22, Kind::kLeftOut}};
+constexpr Slot kUncertainty[] = {share(1, 0), share(2, 0), share(3, 0), share(4, 0)};
+constexpr Slot kFine[] = {{1, Kind::kFixedPoint, 1, 102},
+                          decibels(2),
+                          series(3, 2),
+                          series(4, 20),
+                          series(5, 20),
+                          series(6, 10),
+                          series(7, 1),
+                          series(8, 2),
+                          series(9, 20),
+                          series(10, 2)};
+constexpr Slot kSignature[] = {{1, Kind::kDecibels},
+                               {2, Kind::kDecibels},
+                               // 2
+                               message(3, kFine)};
+constexpr Slot kReading[] = {{1, Kind::kLeftOut},
+                             {2, Kind::kLeftOut},
+                             message(3, kDuration),
+                             {4, Kind::kVarint},
+                             message(5, kSuavity),
+                             message(6, kCycle),
+                             decibels(7),
+                             share(8, 0),
+                             share(9, 10'000),
+                             {10, Kind::kDecimal},
+                             message(11, kSuavity),
+                             hertz(12),
+                             message(13, kTone),
+                             message(13, kTone),
+                             message(13, kTone),
+                             message(13, kTone),
+                             message(14, kSignature),
+                             {15, Kind::kVarint},
+                             {16, Kind::kLeftOut},
+                             {17, Kind::kLeftOut},
+                             message(18, kDuration),
+                             decibels(19),
+                             hertz(20, 800'000),
+                             {21, Kind::kString},
+                             {22, Kind::kLeftOut},
+                             // 2
+                             message(25, kUncertainty),
+                             {30, Kind::kVarint}};
 
 int wire_type(Kind kind) {
   if (kind == Kind::kVarint) return WireField::kVarint;
@@ -131,6 +180,9 @@ void pack_value(const Slot& slot, std::string_view value, std::string& out) {
       for (std::int64_t base = 0; !in.done();)
         base = put_fixed_point(out, in.fixed<float>(), 1, base);
       break;
+    case Kind::kSeries:
+      pack_series(value, slot.usual, out);
+      break;
   }
 }
 
@@ -187,6 +239,9 @@ void unpack_message(ByteReader& in, std::span<const Slot> slots, std::string& ou
         for (std::uint64_t count = in.varint(); count > 0; --count) {
           put_fixed(out, read_fixed_point<float>(in, 1, base));
         }
+        break;
+      case Kind::kSeries:
+        unpack_series(in, slot.usual, out);
         break;
     }
     if (wire_type(slot.kind) == WireField::kString) insert_varint(out, start, out.size() - start);

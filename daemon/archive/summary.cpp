@@ -5,6 +5,7 @@
 #include "daemon/archive/packing.h"
 #include "daemon/store/sqlite.h"
 #include "daemon/support/clock.h"
+#include "proto/verdict.h"
 #include "suavity/v1/query.pb.h"
 
 namespace suavity::daemon {
@@ -33,6 +34,15 @@ void Summary::Stay::add(const Stay& other) {
   duration_ns = std::min(duration_ns + std::min(other.duration_ns, kMaxDurationNs), kMaxDurationNs);
 }
 
+void Summary::Stay::encode(std::string& out) const {
+  put_varint(out, count);
+  if (count > 0) put_varint(out, duration_ns);
+}
+
+void Summary::Stay::add_encoded(ByteReader& in) {
+  if (const std::uint64_t more = in.varint(); more > 0) add({more, in.varint()});
+}
+
 void Summary::Values::add(const Values& other) {
   min = count == 0 ? other.min : std::min(min, other.min);
   max = count == 0 ? other.max : std::max(max, other.max);
@@ -42,36 +52,39 @@ void Summary::Values::add(const Values& other) {
 
 void Summary::add(const v1::Reading& reading) {
   const auto state = static_cast<std::size_t>(reading.state());
-  states_[state < states_.size() ? state : 0].add(
-      {1, static_cast<std::uint64_t>(to_ns(reading.duration()))});
+  const Stay stay{1, static_cast<std::uint64_t>(to_ns(reading.duration()))};
+  states_[state < states_.size() ? state : 0].add(stay);
+  if (const auto duty = static_cast<std::size_t>(reading.duty()) - 1; duty < duties_.size()) {
+    duties_[duty].add(stay);
+  }
 
   auto* next = values_.begin();
   const auto take = [&next](bool present, double value) {
     if (present) next->add({1, value, value, value});
     ++next;
   };
-  const v1::Suavity& suavity = reading.suavity();
+  const v1::Reading& own =
+      proto::may_be_running(reading) ? reading : v1::Reading::default_instance();
+  const v1::Suavity& suavity = own.suavity();
   take(suavity.has_rhythmic(), suavity.rhythmic());
   take(suavity.has_tonal(), suavity.tonal());
   take(suavity.has_harmonic(), suavity.harmonic());
   take(suavity.has_overall(), suavity.overall());
-  take(reading.cycle().has_period_seconds(), reading.cycle().period_seconds());
+  take(own.cycle().has_period_seconds(), own.cycle().period_seconds());
   take(reading.has_level_dbfs(), reading.level_dbfs());
   take(reading.has_level_db_spl(), reading.level_db_spl());
   take(reading.has_drift(), reading.drift());
   take(reading.has_clipped_share(), reading.clipped_share());
   take(reading.has_received_share(), reading.received_share());
-  take(reading.has_tonal_centre_hz(), reading.tonal_centre_hz());
+  take(own.has_tonal_centre_hz(), own.tonal_centre_hz());
   take(reading.has_bandwidth_hz(), reading.bandwidth_hz());
 }
 
-// A count for each state and each value, followed by more only where it is not 0.
+// A count for each state and each value, followed by more only where it is not 0. From schema
+// version 2 the duties follow in the same way.
 std::string Summary::encode() const {
   std::string out;
-  for (const Stay& stay : states_) {
-    put_varint(out, stay.count);
-    if (stay.count > 0) put_varint(out, stay.duration_ns);
-  }
+  for (const Stay& stay : states_) stay.encode(out);
   for (const Values& values : values_) {
     const bool varies = values.min != values.max;
     put_varint(out, values.count << 1 | (varies ? 1 : 0));
@@ -81,14 +94,13 @@ std::string Summary::encode() const {
       put_fixed(out, values.sum);
     }
   }
+  for (const Stay& stay : duties_) stay.encode(out);
   return out;
 }
 
 void Summary::add_encoded(std::string_view encoded) {
   ByteReader in(encoded);
-  for (Stay& stay : states_) {
-    if (const std::uint64_t count = in.varint(); count > 0) stay.add({count, in.varint()});
-  }
+  for (Stay& stay : states_) stay.add_encoded(in);
   for (Values& values : values_) {
     const std::uint64_t code = in.varint();
     if (code >> 1 == 0) continue;
@@ -98,6 +110,8 @@ void Summary::add_encoded(std::string_view encoded) {
     other.sum = varies ? in.fixed<double>() : other.min * static_cast<double>(other.count);
     values.add(other);
   }
+  if (in.done()) return;
+  for (Stay& stay : duties_) stay.add_encoded(in);
 }
 
 std::int64_t Summary::reading_count() const {
@@ -114,6 +128,13 @@ void Summary::fill(TrendBucket& bucket) const {
     stay.set_state(static_cast<v1::Reading::State>(state));
     stay.set_reading_count(clamped(states_[state].count));
     set_ns(stay.mutable_duration(), static_cast<std::int64_t>(states_[state].duration_ns));
+  }
+  for (std::size_t duty = 0; duty < duties_.size(); ++duty) {
+    if (duties_[duty].count == 0) continue;
+    v1::DutyDuration& stay = *bucket.add_duties();
+    stay.set_duty(static_cast<v1::Reading::Duty>(duty + 1));
+    stay.set_reading_count(clamped(duties_[duty].count));
+    set_ns(stay.mutable_duration(), static_cast<std::int64_t>(duties_[duty].duration_ns));
   }
 
   static constexpr std::array kFields = {

@@ -12,6 +12,7 @@ class TrendBucket;
 
 namespace suavity::daemon {
 
+class ByteReader;
 class Database;
 
 /// Fetches a stored reading for summing up, without its source, time and method. Returns the
@@ -36,6 +37,8 @@ class Summary {
     std::uint64_t count = 0;
     std::uint64_t duration_ns = 0;
     void add(const Stay& other);
+    void encode(std::string& out) const;
+    void add_encoded(ByteReader& in);
   };
   struct Values {
     std::uint64_t count = 0;
@@ -49,6 +52,8 @@ class Summary {
   std::array<Stay, 6> states_{};
   /// In the order of the fields of TrendBucket.
   std::array<Values, 12> values_{};
+  /// By the duty's number, from STOPPED.
+  std::array<Stay, 4> duties_{};
 };
 
 }  // namespace suavity::daemon

@@ -14,7 +14,8 @@ class Baseline;
 
 namespace suavity::daemon {
 
-/// Keeps each source's baseline, serves BaselineService, and gives new readings their drift.
+/// Keeps each source's baseline, serves BaselineService, and gives new readings their duty and
+/// drift.
 class Baselines final : public Module {
  public:
   /// Called on the writer's thread when a source's baseline is set or deleted.

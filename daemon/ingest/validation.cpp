@@ -9,6 +9,7 @@
 #include "daemon/support/status.h"
 #include "daemon/support/text.h"
 #include "proto/rules.h"
+#include "proto/signature.h"
 #include "suavity/v1/source.pb.h"
 
 namespace suavity::daemon {
@@ -166,6 +167,9 @@ void check_reading(const v1::Reading& reading) {
   const v1::Signature& signature = reading.signature();
   check_list("signature.bands_db", signature.bands_db(), 22, -kMaxDecibels, kMaxDecibels);
   check_list("signature.envelope_db", signature.envelope_db(), 16, -kMaxDecibels, kMaxDecibels);
+  if (signature.has_fine() && !proto::from_message(signature.fine())) {
+    fail("signature.fine has a list of the wrong length or order, or a value out of range");
+  }
   check_count("drift_changes", reading.drift_changes_size(), 3);
   for (const v1::DriftChange& change : reading.drift_changes()) {
     check("drift_changes.band_hz", change.band_hz(), 0, kMaxHertz);

@@ -8,6 +8,7 @@
 #include <fstream>
 #include <unordered_map>
 
+#include "proto/verdict.h"
 #include "suavity-version.h"
 #include "suavity/v1/admin.pb.h"
 #include "suavity/v1/reading.pb.h"
@@ -62,6 +63,15 @@ void add_source(Metrics& metrics, const SourceView& source) {
     add("suavity_state", "1 for the state of the latest reading, 0 for the others.",
         reading.state() == state, {{"state", v1::Reading::State_Name(state)}});
   }
+  for (int duty = v1::Reading::STOPPED; reading.duty() != 0 && duty <= v1::Reading::Duty_MAX;
+       ++duty) {
+    add("suavity_duty", "1 for the duty of the latest reading, 0 for the others.",
+        reading.duty() == duty, {{"duty", v1::Reading::Duty_Name(duty)}});
+  }
+  if (!proto::may_be_running(reading)) {
+    reading.clear_suavity();
+    reading.clear_cycle();
+  }
   if (reading.has_suavity()) {
     const v1::Suavity& scores = reading.suavity();
     for (const auto& [name, value] : {std::pair{"rhythmic", scores.rhythmic()},
@@ -84,7 +94,7 @@ void add_source(Metrics& metrics, const SourceView& source) {
         reading.cycle().fundamental_hz());
   }
   if (reading.has_drift()) {
-    add("suavity_drift", "Distance from the baseline, in its own spreads.", reading.drift());
+    add("suavity_drift", "Distance from the baseline: about 1 is normal.", reading.drift());
   }
   if (reading.has_level_dbfs()) {
     add("suavity_level_dbfs", "RMS level against full scale.", reading.level_dbfs());

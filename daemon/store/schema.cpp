@@ -136,7 +136,12 @@ CREATE TABLE webhooks (
 ) WITHOUT ROWID;
 )sql";
 
-constexpr const char* kMigrations[] = {kVersion1};
+// Packed readings, summaries and baselines may hold more than version 1 can read. What it wrote
+// reads the same, and is not rewritten.
+constexpr const char* kVersion2 = R"sql(
+)sql";
+
+constexpr const char* kMigrations[] = {kVersion1, kVersion2};
 
 }  // namespace
 

@@ -8,15 +8,22 @@ import * as format from "./format.js";
 const QUANTITIES = ["drift", "overall", "rhythmic", "tonal", "harmonic", "period_seconds", "level_dbfs", "level_db_spl"];
 /** @type {(keyof Statistics)[]} */
 const STATISTICS = ["min", "mean", "max"];
+const DUTIES = Object.keys(format.DUTIES);
+
+/** Empty where no reading had a duty. @param {TrendBucket} bucket @param {string} name */
+const secondsOf = ({ duties }, name) =>
+  (duties ? format.milliseconds(duties.find(({ duty }) => duty === name)?.duration) / 1000 : "");
 
 /** @param {string} sourceId @param {Trend} trend */
 export function downloadCsv(sourceId, { buckets = [], bucket_duration }) {
   const columns = QUANTITIES.flatMap((quantity) => STATISTICS.map((statistic) => ({ quantity, statistic })));
   const rows = [
     ["source_id", "start_time", "duration_seconds", "reading_count",
-      ...columns.map(({ quantity, statistic }) => `${quantity}_${statistic}`)],
+      ...columns.map(({ quantity, statistic }) => `${quantity}_${statistic}`),
+      ...DUTIES.map((duty) => `${duty.toLowerCase()}_seconds`)],
     ...buckets.map((bucket) => [sourceId, bucket.start_time, format.milliseconds(bucket_duration) / 1000,
-      bucket.reading_count, ...columns.map(({ quantity, statistic }) => bucket[quantity]?.[statistic] ?? "")]),
+      bucket.reading_count, ...columns.map(({ quantity, statistic }) => bucket[quantity]?.[statistic] ?? ""),
+      ...DUTIES.map((duty) => secondsOf(bucket, duty))]),
   ];
   const href = URL.createObjectURL(new Blob(rows.map((row) => `${row.join()}\r\n`), { type: "text/csv" }));
   h("a", { href, download: `${sourceId.replace(/[^\w.-]/g, "_")}.csv` }).click();

@@ -2,7 +2,7 @@
 
 import { MAX_ROWS, arrange, h, setText, setTone, tile } from "./dom.js";
 import * as format from "./format.js";
-import { ageOf, condition, driftThreshold, isStale, linkTo, plant } from "./plant.js";
+import { ageOf, condition, driftThreshold, isRunning, isStale, linkTo, plant } from "./plant.js";
 
 /** A number with a bar. */
 function gauge() {
@@ -143,7 +143,7 @@ export function fleetPage() {
     const unseen = plant.alerts.filter((alert) => !alert.acknowledge_time).length;
     const changed = count(({ tone }) => tone === "bad");
     const unheard = count(({ tone }) => tone === "warn");
-    const running = count(({ source }) => !isStale(source) && source.latest_reading.state === "RUNNING");
+    const running = count(({ source }) => !isStale(source) && isRunning(source.latest_reading));
     /** @param {number} value */
     const known = (value) => (plant.link === "live" ? String(value) : format.UNKNOWN);
     tiles.alerts.set(known(plant.alerts.length), `${unseen} not acknowledged`, unseen ? "bad" : "");

@@ -62,11 +62,15 @@ export function moment(time) {
 
 /** @param {DriftChange[]} list */
 export function changes(list = []) {
-  return list.map(({ band_hz, cycle_part = 0, change_db = 0 }) => {
+  return list.map(({ band_hz, cycle_part = 0, change_db = 0, description }) => {
+    if (description) return description.replace(/(\d) (?=dB|k?Hz)/g, "$1\u00a0");
     const place = band_hz ? frequency(band_hz) : `cycle part ${cycle_part + 1}/16`;
     return `${place} ${change_db > 0 ? "+" : ""}${fixed(change_db, 1)} dB`.replaceAll(" ", "\u00a0");
-  }).join(", ");
+  }).join("; ");
 }
+
+/** @type {Record<Duty, string>} */
+export const DUTIES = { STOPPED: "Stopped", IDLE: "Idle", LOADED: "Loaded", ON: "Running" };
 
 /** @type {Record<Score, [name: string, meaning: string]>} */
 export const SCORES = {

@@ -4,7 +4,7 @@ import { alertHistory, alertList } from "./alerts.js";
 import { call, hasCode, repeat, stream } from "./api.js";
 import { h, setText, setTone, tile, toast } from "./dom.js";
 import * as format from "./format.js";
-import { ageOf, condition, driftThreshold, isStale, nameOf, plant } from "./plant.js";
+import { ageOf, condition, driftThreshold, isStale, nameOf, ownPart, plant } from "./plant.js";
 import { cycleCard, radarCard, signatureCard } from "./sound.js";
 import { trendCard } from "./trend.js";
 
@@ -91,7 +91,7 @@ export function machinePage(id, signal) {
 
   /** @param {Reading} latest */
   function show(latest) {
-    reading = latest;
+    reading = ownPart(latest);
     radar.set(reading);
     cycle.set(reading);
   }

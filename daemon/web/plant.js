@@ -36,6 +36,14 @@ export const now = () => Date.now() + plant.clockOffsetMs;
 /** Longer for a large plant, but never so long that a poll counts as old. */
 export const pollPauseMs = () => (document.hidden ? 10_000 : Math.min(8000, 1000 + 3 * plant.sources.size));
 
+/** What is heard while a machine is stopped is a neighbour's. @param {Reading} reading @returns {Reading} */
+export const ownPart = (reading) => (reading.duty === "STOPPED"
+  ? { ...reading, suavity: undefined, spread: undefined, uncertainty: undefined, cycle: undefined, detail: undefined }
+  : reading);
+
+/** @param {Reading} reading */
+export const isRunning = ({ duty, state }) => (duty ? duty !== "STOPPED" : state === "RUNNING");
+
 export async function refresh() {
   // The status may come though the lists fail, and then it says why.
   let answered = false;
@@ -53,6 +61,7 @@ export async function refresh() {
       list("AlertService/ListAlerts", {}, "alerts"),
       call("AlertService/ListAlertRules").then((response) => response.rules ?? []),
     ]);
+    for (const source of sources) source.latest_reading = ownPart(source.latest_reading);
     plant.sources = new Map(sources.map((source) => [source.source_id, source]));
     plant.alerts = alerts;
     plant.rules = rules;
@@ -121,6 +130,7 @@ export function condition(source) {
   if (lasting && (reading.drift ?? 0) > driftThreshold(source.source_id)) {
     return { label: "Changed", tone: "bad", note: format.changes(reading.drift_changes) };
   }
+  if (reading.duty) return { label: format.DUTIES[reading.duty], tone: reading.duty === "STOPPED" ? "idle" : "good", note: "" };
   const [label, tone, note] = STATES[reading.state] ?? [reading.state, "idle", ""];
   return { label, tone, note: reading.no_signal_reason ?? note };
 }

@@ -91,14 +91,15 @@ export function cycleCard(signal) {
   return {
     element: card("Current cycle", "cycle live", summary, content),
     /** @param {Reading} reading */
-    set({ detail, state }) {
+    set({ detail, state, duty }) {
+      const running = state === "RUNNING" && duty !== "STOPPED";
       // A reading that was polled, or came from the store, has no detail: the last cycle stays a little.
       if (detail) detailAt = performance.now();
-      else if (state === "RUNNING" && performance.now() - detailAt < DETAIL_LIFE_MS) return;
+      else if (running && performance.now() - detailAt < DETAIL_LIFE_MS) return;
       content.hidden = !detail;
       const periodMs = 1000 * (detail?.period_seconds ?? 0);
       pulsesMs = (detail?.pulses ?? []).map((share) => share * periodMs);
-      if (!detail) return setText(summary, state === "RUNNING" ? "Waiting for a cycle." : "A cycle shows here while the machine runs.");
+      if (!detail) return setText(summary, running ? "Waiting for a cycle." : "A cycle shows here while the machine runs.");
       setText(summary, `${format.counted(pulsesMs.length, "pulse")} on ${format.counted(detail.beats ?? 0, "beat")} ` +
         `in ${Number(periodMs.toPrecision(3))} ms. Each pulse starts a chord.`);
       const envelope = detail.envelope ?? [];
@@ -146,6 +147,10 @@ function comparison(title, labels, floorDb, signal) {
   };
 }
 
+/** @param {BaselineMode} mode */
+const dutyOf = ({ duty, duty_guessed }) => (duty && duty !== "ON"
+  ? `, ${duty_guessed ? "guessed to be " : ""}${format.DUTIES[duty].toLowerCase()}` : "");
+
 /** @param {AbortSignal} signal */
 export function signatureCard(signal) {
   const bands = comparison("Share of the power by band, dB", BANDS_HZ.map(format.frequency), BAND_FLOOR_DB, signal);
@@ -165,7 +170,7 @@ export function signatureCard(signal) {
       }
       const { start_time, end_time, modes } = baseline;
       const origin = start_time && end_time ? `${format.moment(start_time)} to ${format.moment(end_time)}` : "recordings";
-      const nearest = mode && modes.length > 1 ? ` Nearest is mode ${mode_index + 1} of ${modes.length}.` : "";
+      const nearest = mode && modes.length > 1 ? ` Nearest is mode ${mode_index + 1} of ${modes.length}${dutyOf(mode)}.` : "";
       setText(summary, `Learned from ${origin}.${nearest} ` +
         (signature ? "The shading reaches three spreads either side." : "There is no sound to compare with it."));
     },

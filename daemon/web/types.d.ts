@@ -4,9 +4,10 @@
 type Score = "rhythmic" | "tonal" | "harmonic" | "overall";
 type Scores = Record<Score, number>;
 type State = "ACQUIRING" | "RUNNING" | "APERIODIC" | "SILENT" | "NO_SIGNAL";
+type Duty = "STOPPED" | "IDLE" | "LOADED" | "ON";
 
 interface Signature { bands_db: number[]; envelope_db?: number[] }
-interface DriftChange { band_hz?: number; cycle_part?: number; change_db?: number }
+interface DriftChange { band_hz?: number; cycle_part?: number; change_db?: number; description?: string }
 
 interface CycleDetail {
   period_seconds: number;
@@ -21,6 +22,7 @@ interface Reading {
   time: string;
   duration?: string;
   state: State;
+  duty?: Duty;
   suavity?: Scores;
   spread?: Scores;
   uncertainty?: Scores;
@@ -64,7 +66,7 @@ interface AlertRule {
   threshold?: { quantity: string; above?: number };
 }
 
-interface BaselineMode { signature_count?: number; mean: Signature; spread: Signature }
+interface BaselineMode { signature_count?: number; mean: Signature; spread: Signature; duty?: Duty; duty_guessed?: boolean }
 interface Baseline { start_time?: string; end_time?: string; modes: BaselineMode[] }
 interface BaselineComparison { reading: Reading; mode_index?: number; mode?: BaselineMode }
 
@@ -74,6 +76,7 @@ interface TrendBucket extends Partial<Record<Quantity, Statistics>> {
   start_time: string;
   reading_count: number;
   states?: { duration?: string }[];
+  duties?: { duty: Duty; duration?: string }[];
 }
 interface Trend { bucket_duration?: string; buckets?: TrendBucket[]; methods?: object[] }
 

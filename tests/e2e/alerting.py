@@ -12,6 +12,7 @@ from suavity.v1 import reading_pb2
 
 LOADED = [-10 - 0.4 * band for band in range(22)]
 IDLE = [-4 - 2.0 * band for band in range(22)]
+HALL = [-1 - 6.0 * min(band, 9) for band in range(22)]
 LEAKING = [db + (20 if band == 19 else 0) for band, db in enumerate(LOADED)]
 ENVELOPE = [7, 3, -1, -4, -6, -6, 2, -1, -4, -6, -6, -6, -6, -6, -6, -6]
 
@@ -23,7 +24,7 @@ def reading(source_id, at=None, state="RUNNING", bands=LOADED, overall=0.3, rpm=
     message = reading_pb2.Reading(source_id=source_id, state=state, **fields)
     message.time.FromNanoseconds(round(1e9 * (time.time() if at is None else at)))
     message.duration.seconds = 1
-    if state != "NO_SIGNAL":
+    if state != "NO_SIGNAL" and "level_dbfs" not in fields:
         message.level_dbfs = -100 if state == "SILENT" else -25
     if state in ("RUNNING", "APERIODIC"):
         message.signature.bands_db.extend(db + _random.gauss(0, 0.6) for db in bands)

@@ -95,7 +95,7 @@ def test_the_life_of_a_drift_alert(daemon, spawn):
 
     publish(daemon, seconds("c1", 1, bands=LEAKING))
     [alert] = wait_until(lambda: alerts(daemon))
-    assert "Drift rose to" in alert["summary"] and "(threshold 2): 4 kHz +" in alert["summary"]
+    assert "Drift rose to" in alert["summary"] and "(threshold 2): hiss at 4 kHz, " in alert["summary"]
     assert alert["drift_changes"][0]["band_hz"] == 4000
     assert alert["summary"] in on(daemon, "alerts").stdout
     on(daemon, "alerts", "acknowledge", alert["alert_id"], "--comment", "valve ordered")
@@ -149,10 +149,17 @@ def test_a_summary_has_the_decimals_that_tell_the_value_from_the_threshold(daemo
 
 def test_a_stopped_machine_raises_no_drift_alert(daemon):
     learn(daemon, "c1")
-    publish(daemon, seconds("c1", 100, state="SILENT") + seconds("c1", 100, state="APERIODIC",
-                                                                 bands=IDLE))
+    publish(daemon, seconds("c1", 100, state="SILENT")
+            + seconds("c1", 100, state="APERIODIC", bands=IDLE, level_dbfs=-50))
     settle(daemon)
     assert alerts(daemon, show_resolved=True) == []
+
+
+def test_a_fault_that_drowns_the_cycle_raises_a_drift_alert(daemon):
+    learn(daemon, "c1")
+    publish(daemon, seconds("c1", 100, state="APERIODIC", bands=LEAKING))
+    [alert] = wait_until(lambda: alerts(daemon), "the alert")
+    assert alert["rule"]["rule_id"] == "drift"
 
 
 def test_a_backlog_raises_only_what_is_true_at_its_end(daemon):

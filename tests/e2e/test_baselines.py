@@ -9,7 +9,7 @@ import pytest
 
 import sounds
 from harness import SOURCE, gst_launch, run, suavity, suavity_json
-from alerting import IDLE, LEAKING, LOADED, call, latest, publish, reading, seconds
+from alerting import HALL, IDLE, LEAKING, LOADED, call, latest, publish, reading, seconds
 
 IDLING = {0: (120, 240), 0.5: (180,)}
 
@@ -53,13 +53,14 @@ def test_a_recording_that_alternates_is_normal_until_something_else_lasts(baseli
     assert result["drift"] > 3 and result["drift_changes"][0]["band_hz"] == 5000
 
 
-def test_a_cycle_that_came_and_went_is_not_learned(tmp_path):
+def test_a_cycle_that_came_and_went_is_not_taken_for_the_machine(tmp_path):
     fan = sounds.noise(40) / 10
     fan[:5 * 48000] += sounds.machine(5) / 2
     path = sounds.wav(tmp_path / "fan.wav", fan)
     assert "RUNNING" in suavity("analyze", "--each", path).stdout
-    assert "no cycle" in suavity("baseline", "learn", path, "--output", tmp_path / "b.json").stderr
-    assert "envelope_db" not in (tmp_path / "b.json").read_text()
+    suavity("baseline", "learn", path, "--output", tmp_path / "b.json")
+    commonest = json.loads((tmp_path / "b.json").read_text())["modes"][0]
+    assert commonest["duty"] != "STOPPED" and "envelope_db" not in commonest["mean"]
 
 
 def test_a_new_whistle_is_drift_and_is_named(baseline, tmp_path):
@@ -68,7 +69,7 @@ def test_a_new_whistle_is_drift_and_is_named(baseline, tmp_path):
     result = analyse(baseline, tmp_path / "a.wav", sound)
     assert result["drift"] > 3
     assert result["drift_changes"][0]["band_hz"] == 5000
-    assert "5 kHz +" in suavity("analyze", "--baseline", baseline, tmp_path / "a.wav").stdout
+    assert "new tone at 5" in suavity("analyze", "--baseline", baseline, tmp_path / "a.wav").stdout
 
 
 def test_any_file_that_is_not_silent_has_drift(baseline, tmp_path):
@@ -97,7 +98,7 @@ def test_a_baseline_file_may_be_edited_but_not_broken(baseline, tmp_path):
     assert suavity_json("analyze", "--baseline", edited, sound) == suavity_json(
         "analyze", "--baseline", baseline, sound)
     for text, words in [
-        (json.dumps({**good, "format_version": 2, "novelty": 1}), "format_version is 2"),
+        (json.dumps({**good, "format_version": 3, "novelty": 1}), "format_version is 3"),
         (json.dumps({**good, "modes": []}), "1 to 8 modes"),
         (json.dumps({**good, "modes": [{"mean": {"bands_db": [1]}}]}), "modes[0].mean"),
         (baseline.read_text()[:200], "edited.json"),
@@ -127,14 +128,15 @@ def test_learning_from_a_stored_range(daemon, tmp_path):
     server = "--source-id", "c1", "--server", daemon.address
     now = time.time()
     publish(daemon, seconds("c1", 100, now - 7200, bands=LEAKING) + seconds("c1", 100, now - 300)
-            + seconds("c1", 100, now - 200, state="APERIODIC", bands=LEAKING)
+            + seconds("c1", 100, now - 200, state="APERIODIC", bands=HALL, level_dbfs=-50)
             + seconds("c1", 50, now - 150, bands=IDLE))
     assert "at least 5" in suavity("baseline", "learn", *server, "--since", "1m", status=1).stderr
     suavity("baseline", "learn", *server, "--dry-run", "--output", tmp_path / "all.json")
-    assert len(json.loads((tmp_path / "all.json").read_text())["modes"]) == 3
+    assert len(json.loads((tmp_path / "all.json").read_text())["modes"]) == 4
     call(daemon, "BaselineService/GetBaseline", 404, source_id="c1")
 
-    assert "2 modes from 150" in suavity("baseline", "learn", *server, "--since", "1h").stderr
+    said = suavity("baseline", "learn", *server, "--since", "1h").stderr
+    assert "3 modes from 250" in said and said.count("STOPPED (guessed), at -50.0 dBFS") == 1
     daemon.restart()
     for bands, normal in (LOADED, True), (IDLE, True), (LEAKING, False):
         publish(daemon, [reading("c1", bands=bands, drift=99)])
@@ -142,7 +144,7 @@ def test_learning_from_a_stored_range(daemon, tmp_path):
     compared = call(daemon, "BaselineService/CompareBaseline", source_id="c1")
     changes = np.subtract(compared["reading"]["signature"]["bands_db"],
                           compared["mode"]["mean"]["bands_db"])
-    assert (compared["mode_index"], changes.argmax()) == (0, 19)
+    assert (compared["mode"]["signature_count"], changes.argmax()) == (100, 19)
 
     suavity("baseline", "delete", "c1", "--server", daemon.address)
     publish(daemon, [reading("c1", drift=99)])

@@ -153,7 +153,7 @@ def test_one_click_learns_a_baseline_and_another_acknowledges_its_alert(page, da
     assert len(page.chart("Share of the power", ".data.datasets[1].data")) == 22
 
     publish(daemon, seconds("c1", 30, bands=LEAKING))
-    page.wait_for(".open", "4 kHz +")
+    page.wait_for(".open", "hiss at 4 kHz")
     page.click("Acknowledge")
     page.wait_for(".open", "Acknowledged")
     assert "acknowledge_time" in alerts(daemon)[0]

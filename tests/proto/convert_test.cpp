@@ -39,7 +39,8 @@ TEST(Convert, JsonHasTheProtoNamesAndRoundedValues) {
   EXPECT_THAT(json, HasSubstr(R"("stream_time":"12s","state":"RUNNING","suavity":)"
                               R"({"rhythmic":0.75,"tonal":0.3604,"harmonic":0.6088,)"
                               R"("overall":0.3155},"cycle":{"period_seconds":0.1091235,)"
-                              R"("period_stddev_seconds":0.002,"count":32,"confidence":0.9},)"
+                              R"("period_stddev_seconds":0.002,"count":32,"confidence":0.9,)"
+                              R"("basis":"KNOCKS"},)"
                               R"("level_dbfs":-21.3,"clipped_share":0,"received_share":1)"));
   EXPECT_THAT(json, HasSubstr(R"("tonal_centre_hz":70.3,)"));
   EXPECT_THAT(json,

@@ -1,262 +1,213 @@
-// Learning cuts the signatures into more groups than a machine has modes, and then joins those
-// that drift could not tell apart. So the number of modes needs no setting.
+// Learning cuts the passages into stretches, finds the modes among the examples of each given duty,
+// describes each mode, and guesses the duties that were not given.
 
 #include <algorithm>
 #include <cmath>
 #include <functional>
-#include <numeric>
+#include <map>
+#include <set>
 #include <stdexcept>
 #include <utility>
+#include <vector>
 
-#include "suavity/baseline/align.h"
 #include "suavity/baseline/baseline.h"
+#include "suavity/baseline/clusters.h"
+#include "suavity/baseline/coarse.h"
+#include "suavity/baseline/comparison.h"
+#include "suavity/baseline/duty.h"
+#include "suavity/baseline/learn_profile.h"
+#include "suavity/signature/decibels.h"
 
 namespace suavity {
 namespace {
 
-using align::Bands;
-using align::Envelope;
-using Members = std::vector<const Signature*>;
+using Members = std::vector<Member>;
 
-constexpr std::size_t kFirstGroups = 2 * kMaxModes;
-/// What one signature is taken to vary by, and how many measured values that guess is worth.
-constexpr double kAssumedSpreadDb = 1.5;
-constexpr double kAssumedWeight = 4;
-/// A few signatures say little of each value's own spread, but much of the usual one. That counts
-/// as this many signatures more.
-constexpr double kUsualWeight = 3;
-/// Groups nearer than this drift are one mode, and a signature further from its group is odd.
-constexpr double kDistinctDrift = 3;
-/// However steady a machine was while it was learned, it will not stay steadier than this. An
-/// envelope also moves with the exact place of its first pulse.
-constexpr float kLeastBandSpreadDb = 0.7F;
-constexpr float kLeastEnvelopeSpreadDb = 1;
-/// A group below both of these is a passing sound, such as a start or a dropped tool.
-constexpr std::size_t kLeastModeCount = 10;
-constexpr double kLeastModeShare = 0.01;
+/// Fewer passages than this may each be another mode, so each is cut into several stretches.
+constexpr std::size_t kFewPassages = 5;
+/// Long passages are cut into about this many stretches in all, but none shorter than this.
+constexpr double kMostStretches = 32;
+constexpr double kShortestStretchSeconds = 30;
+/// A fine signature of less sound than this is too rough, unless its passage has no better.
+constexpr float kSettledSeconds = 3.3F;
+constexpr std::size_t kMostClustered = 6000;
+constexpr float kLeastLevelSpreadDb = 0.2F;
 
-/// Sums up changes from a rough mean into a better mean and a spread.
-template <std::size_t Size>
-class Moments {
- public:
-  using Values = std::array<float, Size>;
-
-  void add(const Values& changes_db) {
-    for (std::size_t i = 0; i < Size; ++i) {
-      sums_[i] += changes_db[i];
-      squares_[i] += double{changes_db[i]} * changes_db[i];
-    }
-    ++count_;
-  }
-
-  void correct(Values& mean_db, float floor_db) const {
-    for (std::size_t i = 0; i < Size; ++i) {
-      mean_db[i] = std::max(floor_db, static_cast<float>(mean_db[i] + sums_[i] / count_));
-    }
-  }
-
-  /// Of a signature yet to come, which also meets the error in the mean.
-  Values spread_db(float least_db) const {
-    std::array<double, Size> scatters;
-    for (std::size_t i = 0; i < Size; ++i) scatters[i] = squares_[i] - sums_[i] * sums_[i] / count_;
-    const double usual = std::accumulate(scatters.begin(), scatters.end(),
-                                         kAssumedWeight * kAssumedSpreadDb * kAssumedSpreadDb) /
-                         ((count_ - 1) * Size + kAssumedWeight);
-    Values spread;
-    for (std::size_t i = 0; i < Size; ++i) {
-      const double variance = (scatters[i] + kUsualWeight * usual) / (count_ - 1 + kUsualWeight);
-      spread[i] = std::max<float>(least_db, std::sqrt(variance * (1 + 1 / count_)));
-    }
-    return spread;
-  }
-
- private:
-  std::array<double, Size> sums_{};
-  std::array<double, Size> squares_{};
-  double count_ = 0;
-};
-
-/// Signatures with the mode that describes their bands.
-struct Group {
-  Members members;
-  Mode mode;
-
-  explicit Group(Members all) : members(std::move(all)) {
-    mode.signature_count = members.size();
-    Bands& mean = mode.mean.bands_db;
-    Moments<kSignatureBands> plain;
-    for (const Signature* member : members) plain.add(member->bands_db);
-    plain.correct(mean, align::kBandFloorDb);
-    Moments<kSignatureBands> shifted;
-    for (const Signature* member : members) {
-      shifted.add(align::band_changes_db(member->bands_db, mean));
-    }
-    shifted.correct(mean, align::kBandFloorDb);
-    mode.spread.bands_db = shifted.spread_db(kLeastBandSpreadDb);
-  }
-};
-
-template <std::size_t Size>
-float dot(const std::array<float, Size>& a, const std::array<float, Size>& b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0F);
+double seconds_of(const Passage& passage) {
+  double seconds = 0;
+  for (const Example& example : passage.examples) seconds += example.seconds;
+  return seconds;
 }
 
-/// Two-means, started from the member furthest out. The second half is empty if all are alike.
-std::pair<Members, Members> halve(const Group& group) {
-  std::vector<Bands> points;
-  points.reserve(group.members.size());
-  for (const Signature* member : group.members) {
-    points.push_back(align::band_changes_db(member->bands_db, group.mode.mean.bands_db));
-  }
-  Bands axis = *std::ranges::max_element(points, {}, [](const Bands& p) { return dot(p, p); });
-  float border = 0;
-  std::pair<Members, Members> halves;
-  for (int round = 0; round < 6; ++round) {
-    halves = {};
-    Moments<kSignatureBands> near;
-    Moments<kSignatureBands> far;
-    for (std::size_t i = 0; i < points.size(); ++i) {
-      const bool is_far = dot(points[i], axis) > border;
-      (is_far ? far : near).add(points[i]);
-      (is_far ? halves.second : halves.first).push_back(group.members[i]);
-    }
-    if (halves.first.empty() || halves.second.empty()) return {group.members, {}};
-    Bands near_mean{};
-    Bands far_mean{};
-    near.correct(near_mean, -HUGE_VALF);
-    far.correct(far_mean, -HUGE_VALF);
-    std::ranges::transform(far_mean, near_mean, axis.begin(), std::minus{});
-    border = (dot(far_mean, axis) + dot(near_mean, axis)) / 2;
-  }
-  return halves;
-}
-
-std::vector<Group> cut(Members all) {
-  const auto scatter = [](const Group& group) {
-    return (group.members.size() - 1) * dot(group.mode.spread.bands_db, group.mode.spread.bands_db);
-  };
-  std::vector<Group> open;
-  std::vector<Group> groups;
-  open.emplace_back(std::move(all));
-  while (!open.empty() && open.size() + groups.size() < kFirstGroups) {
-    std::swap(*std::ranges::max_element(open, {}, scatter), open.back());
-    auto [first, second] = halve(open.back());
-    open.pop_back();
-    (second.empty() ? groups : open).emplace_back(std::move(first));
-    if (!second.empty()) open.emplace_back(std::move(second));
-  }
-  groups.insert(groups.end(), open.begin(), open.end());
-  return groups;
-}
-
-/// The drift between two groups' means, by their pooled spread.
-double separation(const Group& a, const Group& b) {
-  const double a_share = double(a.members.size()) / double(a.members.size() + b.members.size());
-  Mode pooled = a.mode;
-  for (std::size_t i = 0; i < kSignatureBands; ++i) {
-    pooled.spread.bands_db[i] = std::sqrt(std::lerp(
-        std::pow(b.mode.spread.bands_db[i], 2), std::pow(a.mode.spread.bands_db[i], 2), a_share));
-  }
-  return measure_drift({{pooled}}, b.mode.mean).value;
-}
-
-/// Plain distance, by which a group that has grown wide does not draw in all the others.
-double distance_db(const Group& a, const Group& b) {
-  const Bands changes = align::band_changes_db(a.mode.mean.bands_db, b.mode.mean.bands_db);
-  return std::sqrt(dot(changes, changes));
-}
-
-/// Joins the nearest two groups if they are less than `limit` apart.
-bool join_nearest(std::vector<Group>& groups, double (*apart)(const Group&, const Group&),
-                  double limit) {
-  std::size_t first = 0;
-  std::size_t second = 0;
-  for (std::size_t a = 0; a < groups.size(); ++a) {
-    for (std::size_t b = a + 1; b < groups.size(); ++b) {
-      const double distance = apart(groups[a], groups[b]);
-      if (distance >= limit) continue;
-      limit = distance;
-      first = a;
-      second = b;
-    }
-  }
-  if (first == second) return false;
-  Members both = groups[first].members;
-  both.insert(both.end(), groups[second].members.begin(), groups[second].members.end());
-  groups[first] = Group(std::move(both));
-  groups.erase(groups.begin() + second);
-  return true;
-}
-
-/// Without the members that would themselves count as a change: they would widen the spread.
-Group trimmed(const Group& group) {
-  const Baseline own{{group.mode}};
-  Members kept = group.members;
-  std::erase_if(kept, [&](const Signature* member) {
-    return measure_drift(own, *member).value > kDistinctDrift;
-  });
-  return kept.empty() ? group : Group(std::move(kept));
-}
-
-void learn_envelope(const Members& members, Mode& mode) {
-  std::vector<Envelope> envelopes;
-  for (const Signature* member : members) {
-    if (member->envelope_db) envelopes.push_back(*member->envelope_db);
-  }
-  if (envelopes.empty()) return;
-  Envelope mean = envelopes[envelopes.size() / 2];
-  Envelope spread;
-  spread.fill(kAssumedSpreadDb);
-  // Each round turns the envelopes to fit a better mean.
-  for (int round = 0; round < 3; ++round) {
-    Moments<kCycleRanges> moments;
-    for (const Envelope& envelope : envelopes) {
-      Envelope changes = align::turned(envelope, align::best_turn(envelope, mean, spread));
-      std::ranges::transform(changes, mean, changes.begin(), std::minus{});
-      moments.add(changes);
-    }
-    moments.correct(mean, align::kEnvelopeFloorDb);
-    spread = moments.spread_db(kLeastEnvelopeSpreadDb);
-  }
-  mode.mean.envelope_db = mean;
-  mode.spread.envelope_db = spread;
-}
-
-bool is_usable(const Signature& signature) {
+void check(const Signature& signature) {
   const auto usable = [](float db) { return std::abs(db) <= 100; };
-  return std::ranges::all_of(signature.bands_db, usable) &&
-         std::ranges::all_of(signature.envelope_db.value_or(Envelope{}), usable);
+  if (!std::ranges::all_of(signature.bands_db, usable) ||
+      !std::ranges::all_of(signature.envelope_db.value_or(coarse::Envelope{}), usable)) {
+    throw std::invalid_argument("a signature has a value outside -100 to 100 dB");
+  }
+}
+
+/// The examples of the passages with one duty. With `fine`, only those that have a settled fine
+/// part.
+Members members_of(std::span<const Passage* const> passages, bool fine) {
+  double all_seconds = 0;
+  for (const Passage* passage : passages) all_seconds += seconds_of(*passage);
+  const double stretch_seconds = std::max(kShortestStretchSeconds, all_seconds / kMostStretches);
+  const double least_cuts = passages.size() < kFewPassages ? kFewPassages : 1;
+
+  Members members;
+  std::size_t first_stretch = 0;
+  for (const Passage* passage : passages) {
+    const double seconds = seconds_of(*passage);
+    const double cuts = std::max(least_cuts, std::floor(seconds / stretch_seconds));
+    float longest = 0;
+    for (const Example& example : passage->examples) {
+      if (example.signature.fine) longest = std::max(longest, example.signature.fine->seconds);
+    }
+    double start = 0;
+    float unused = 0;
+    for (const Example& example : passage->examples) {
+      const auto stretch = static_cast<std::size_t>(start / (seconds + 1e-9) * cuts);
+      start += example.seconds;
+      unused += static_cast<float>(example.seconds);
+      const auto& part = example.signature.fine;
+      if (fine && (!part || part->seconds < std::min(longest, kSettledSeconds))) continue;
+      members.push_back({&example.signature, static_cast<float>(example.level_dbfs),
+                         std::exchange(unused, 0), first_stretch + stretch});
+    }
+    first_stretch += static_cast<std::size_t>(cuts);
+  }
+  return members;
+}
+
+/// The gain is taken out of each, as the median of its differences from the first.
+std::vector<Point> points_of(const Members& members, bool fine) {
+  std::size_t bands = kSignatureBands;
+  if (fine) {
+    bands = kMaxBands;
+    for (const Member& member : members) {
+      bands = std::min(bands, member.signature->fine->floor_db.size());
+    }
+  }
+  std::vector<Point> points;
+  std::vector<float> mean(bands);
+  for (const Member& member : members) {
+    std::vector<float>& db = points.emplace_back(Point{{}, member.stretch}).db;
+    if (fine) {
+      const Features features = features_of(*member.signature->fine);
+      db.assign(features.begin(), features.begin() + static_cast<std::ptrdiff_t>(bands));
+      db.insert(db.end(), features.begin() + kWholeFeature, features.end());
+    } else {
+      const coarse::Bands floored = coarse::floored(*member.signature).bands_db;
+      db.assign(floored.begin(), floored.end());
+    }
+    for (std::size_t band = 0; band < bands; ++band) mean[band] += db[band] / members.size();
+  }
+  std::vector<float> differences(bands);
+  for (Point& point : points) {
+    std::ranges::transform(mean, point.db, differences.begin(), std::minus{});
+    const float shift_db = median(differences);
+    for (float& db : std::span(point.db).first(bands + (fine ? 1 : 0))) db += shift_db;
+  }
+  return points;
+}
+
+/// Each that is kept stands for the time of those that are not.
+Members thinned(const Members& members) {
+  const std::size_t step = (members.size() + kMostClustered - 1) / kMostClustered;
+  Members kept;
+  for (std::size_t i = 0; i < members.size(); i += step) {
+    kept.push_back(members[i]);
+    kept.back().seconds *= static_cast<float>(step);
+  }
+  return kept;
+}
+
+ModeLevel level_of(const Members& members) {
+  std::vector<float> levels;
+  for (const Member& member : members) levels.push_back(member.level_dbfs);
+  const float spread_db = (quantile(levels, 0.84) - quantile(levels, 0.16)) / 2;
+  return {median(levels), std::hypot(spread_db, kLeastLevelSpreadDb), quantile(levels, 0.1)};
+}
+
+struct Found {
+  std::vector<Mode> modes;
+  /// The number of stretches in which each was heard.
+  std::vector<std::size_t> stretches;
+};
+
+void find_modes(const Members& all, bool fine, std::optional<Duty> duty, std::size_t most,
+                Found& found) {
+  const Members sample = thinned(all);
+  for (const Cluster& cluster : find_clusters(points_of(sample, fine), most)) {
+    Members members;
+    std::vector<const Signature*> signatures;
+    std::set<std::size_t> stretches;
+    for (const std::size_t i : cluster) {
+      members.push_back(sample[i]);
+      signatures.push_back(sample[i].signature);
+      stretches.insert(sample[i].stretch);
+    }
+    Mode& mode = found.modes.emplace_back(coarse::learn_mode(signatures));
+    mode.signature_count = cluster.size() * all.size() / sample.size();
+    mode.level = level_of(members);
+    mode.duty = duty;
+    if (fine) mode.profile = learn_profile(members, mode);
+    found.stretches.push_back(stretches.size());
+  }
+}
+
+/// Whether most of the passages' sound has a fine signature. Each passage's first second never has.
+bool is_mostly_fine(std::span<const Passage* const> passages) {
+  double balance = 0;
+  for (const Passage* passage : passages) {
+    for (const Example& example : passage->examples) {
+      balance += example.signature.fine ? example.seconds : -example.seconds;
+    }
+  }
+  return balance > 0;
+}
+
+Baseline commonest_first(std::vector<Mode> modes) {
+  std::ranges::stable_sort(modes, std::greater{}, &Mode::signature_count);
+  Baseline baseline{std::move(modes)};
+  validate(baseline);
+  return baseline;
 }
 
 }  // namespace
 
+Baseline learn_with_duty(std::span<const Passage> passages) {
+  std::map<std::optional<Duty>, std::vector<const Passage*>> by_duty;
+  for (const Passage& passage : passages) {
+    for (const Example& example : passage.examples) check(example.signature);
+    if (!passage.examples.empty()) by_duty[passage.duty].push_back(&passage);
+  }
+  if (by_duty.empty()) throw std::invalid_argument("there is no signature to learn from");
+  Found found;
+  std::size_t duties_left = by_duty.size();
+  for (const auto& [duty, its_passages] : by_duty) {
+    const bool fine = is_mostly_fine(its_passages);
+    const std::size_t most = (kMaxModes - found.modes.size()) / duties_left--;
+    find_modes(members_of(its_passages, fine), fine, duty, most, found);
+  }
+  guess_duties(found.modes, found.stretches);
+  return commonest_first(std::move(found.modes));
+}
+
 Baseline learn_baseline(std::span<const Signature> signatures) {
   if (signatures.empty()) throw std::invalid_argument("there is no signature to learn from");
-  if (!std::ranges::all_of(signatures, is_usable)) {
-    throw std::invalid_argument("a signature has a value outside -100 to 100 dB");
+  Members members;
+  bool fine = true;
+  for (const Signature& signature : signatures) {
+    check(signature);
+    fine = fine && signature.fine;
+    members.push_back({&signature, 0, fine ? signature.fine->seconds : 1, members.size()});
   }
-  std::vector<Signature> floored(signatures.size());
-  std::ranges::transform(signatures, floored.begin(), align::floored);
-  Members all(floored.size());
-  std::iota(all.begin(), all.end(), floored.data());
-
-  std::vector<Group> groups = cut(std::move(all));
-  while (join_nearest(groups, separation, kDistinctDrift)) {
-  }
-  std::erase_if(groups, [&](const Group& group) {
-    return group.members.size() < kLeastModeCount &&
-           group.members.size() < kLeastModeShare * signatures.size();
-  });
-  while (groups.size() > kMaxModes) join_nearest(groups, distance_db, HUGE_VAL);
-
-  Baseline baseline;
-  for (const Group& group : groups) {
-    Group kept = trimmed(group);
-    learn_envelope(kept.members, kept.mode);
-    baseline.modes.push_back(kept.mode);
-  }
-  std::ranges::sort(baseline.modes, std::greater{}, &Mode::signature_count);
-  return baseline;
+  Found found;
+  find_modes(members, fine, std::nullopt, kMaxModes, found);
+  for (Mode& mode : found.modes) mode.level.reset();
+  return commonest_first(std::move(found.modes));
 }
 
 }  // namespace suavity

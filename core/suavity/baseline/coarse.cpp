@@ -1,14 +1,10 @@
+#include "suavity/baseline/coarse.h"
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <stdexcept>
-#include <string>
 
-#include "suavity/baseline/align.h"
-#include "suavity/baseline/baseline.h"
-
-namespace suavity {
-namespace align {
+namespace suavity::coarse {
 
 Signature floored(Signature signature) {
   for (float& db : signature.bands_db) db = std::max(db, kBandFloorDb);
@@ -64,8 +60,6 @@ Envelope turned(Envelope envelope, std::size_t turn) {
   return envelope;
 }
 
-}  // namespace align
-
 namespace {
 
 constexpr double kLeastListedDrift = 2;
@@ -99,74 +93,53 @@ struct Changes {
   }
 };
 
-/// The distance at the gain that makes it least. The median shift is the better one for telling
-/// which bands moved, but adds its own noise to the distance.
-double band_drift(const align::Bands& bands, const Mode& mode) {
-  const align::Bands& mean = mode.mean.bands_db;
-  float sum_db = 0;
-  float weights = 0;
-  for (std::size_t i = 0; i < kSignatureBands; ++i) {
-    if (std::min(bands[i], mean[i]) <= align::kBandFloorDb) continue;
-    const float weight = 1 / (mode.spread.bands_db[i] * mode.spread.bands_db[i]);
-    sum_db += weight * (bands[i] - mean[i]);
-    weights += weight;
-  }
-  const float shift_db = weights > 0 ? sum_db / weights : 0;
-  return Changes<kSignatureBands>{align::band_changes_db(bands, mean, shift_db),
-                                  mode.spread.bands_db}
-      .drift();
-}
-
 /// In the order of the signature's own envelope.
-Changes<kCycleRanges> envelope_changes(const align::Envelope& envelope, const Mode& mode) {
+Changes<kCycleRanges> envelope_changes(const Envelope& envelope, const Mode& mode) {
   const std::size_t back =
-      kCycleRanges - align::best_turn(envelope, *mode.mean.envelope_db, *mode.spread.envelope_db);
-  Changes<kCycleRanges> changes{align::turned(*mode.mean.envelope_db, back),
-                                align::turned(*mode.spread.envelope_db, back)};
+      kCycleRanges - best_turn(envelope, *mode.mean.envelope_db, *mode.spread.envelope_db);
+  Changes<kCycleRanges> changes{turned(*mode.mean.envelope_db, back),
+                                turned(*mode.spread.envelope_db, back)};
   for (std::size_t i = 0; i < kCycleRanges; ++i) {
     changes.change_db[i] = envelope[i] - changes.change_db[i];
   }
   return changes;
 }
 
-void check_range(const Signature& signature, float least, float most, const std::string& name) {
-  const auto outside = [=](float db) { return !(db >= least && db <= most); };
-  if (std::ranges::any_of(signature.bands_db, outside) ||
-      (signature.envelope_db && std::ranges::any_of(*signature.envelope_db, outside))) {
-    throw std::invalid_argument(name);
-  }
-}
-
 }  // namespace
 
-void validate(const Baseline& baseline) {
-  if (baseline.modes.empty() || baseline.modes.size() > kMaxModes) {
-    throw std::invalid_argument("a baseline has 1 to " + std::to_string(kMaxModes) +
-                                " modes, not " + std::to_string(baseline.modes.size()));
+// The median shift is the better one for telling which bands moved, but adds its own noise to the
+// distance.
+double band_drift(const Bands& bands, const Mode& mode) {
+  const Bands& mean = mode.mean.bands_db;
+  float sum_db = 0;
+  float weights = 0;
+  for (std::size_t i = 0; i < kSignatureBands; ++i) {
+    if (std::min(bands[i], mean[i]) <= kBandFloorDb) continue;
+    const float weight = 1 / (mode.spread.bands_db[i] * mode.spread.bands_db[i]);
+    sum_db += weight * (bands[i] - mean[i]);
+    weights += weight;
   }
-  for (std::size_t i = 0; i < baseline.modes.size(); ++i) {
-    const Mode& mode = baseline.modes[i];
-    const std::string name = "modes[" + std::to_string(i) + "]";
-    if (mode.mean.envelope_db.has_value() != mode.spread.envelope_db.has_value()) {
-      throw std::invalid_argument(name + " needs an envelope in both mean and spread, or in none");
-    }
-    check_range(mode.mean, -200, 200, name + ".mean has a value outside -200 to 200 dB");
-    check_range(mode.spread, 0.01F, 400, name + ".spread has a value outside 0.01 to 400 dB");
-  }
+  const float shift_db = weights > 0 ? sum_db / weights : 0;
+  return Changes<kSignatureBands>{band_changes_db(bands, mean, shift_db), mode.spread.bands_db}
+      .drift();
 }
 
-bool has_cycle(const Baseline& baseline) {
-  return std::ranges::any_of(baseline.modes,
-                             [](const Mode& mode) { return mode.mean.envelope_db.has_value(); });
+double envelope_drift(const Envelope& envelope, const Mode& mode) {
+  return envelope_changes(envelope, mode).drift();
+}
+
+void list_cycle_parts(const Envelope& envelope, const Mode& mode, Drift& into) {
+  envelope_changes(envelope, mode).list_furthest(DriftChange::Place::kCyclePart, into);
 }
 
 Drift measure_drift(const Baseline& baseline, const Signature& signature) {
-  const Signature heard = align::floored(signature);
+  const Signature heard = floored(signature);
   Drift drift;
   drift.value = std::numeric_limits<double>::infinity();
   std::optional<Changes<kCycleRanges>> nearest_envelope;
   for (std::size_t i = 0; i < baseline.modes.size(); ++i) {
     const Mode& mode = baseline.modes[i];
+    if (mode.duty == Duty::kStopped) continue;
     double value = band_drift(heard.bands_db, mode);
     std::optional<Changes<kCycleRanges>> envelope;
     if (value < drift.value && heard.envelope_db && mode.mean.envelope_db) {
@@ -179,31 +152,30 @@ Drift measure_drift(const Baseline& baseline, const Signature& signature) {
     nearest_envelope = envelope;
   }
   const Mode& nearest = baseline.modes[drift.mode];
-  const Changes<kSignatureBands> bands{
-      align::band_changes_db(heard.bands_db, nearest.mean.bands_db), nearest.spread.bands_db};
+  const Changes<kSignatureBands> bands{band_changes_db(heard.bands_db, nearest.mean.bands_db),
+                                       nearest.spread.bands_db};
   bands.list_furthest(DriftChange::Place::kBand, drift);
   if (nearest_envelope) nearest_envelope->list_furthest(DriftChange::Place::kCyclePart, drift);
   return drift;
 }
 
+}  // namespace suavity::coarse
+
+namespace suavity {
+
 Mode fit_mode(const Mode& mode, const Signature& signature) {
-  const Signature heard = align::floored(signature);
+  const Signature heard = coarse::floored(signature);
   Mode fitted = mode;
-  const float shift_db = align::common_shift_db(heard.bands_db, mode.mean.bands_db);
+  const float shift_db = coarse::common_shift_db(heard.bands_db, mode.mean.bands_db);
   for (float& db : fitted.mean.bands_db) db += shift_db;
   if (heard.envelope_db && mode.mean.envelope_db) {
-    const auto changes = envelope_changes(*heard.envelope_db, mode);
+    const auto changes = coarse::envelope_changes(*heard.envelope_db, mode);
     fitted.spread.envelope_db = changes.spread_db;
     for (std::size_t i = 0; i < kCycleRanges; ++i) {
       (*fitted.mean.envelope_db)[i] = (*heard.envelope_db)[i] - changes.change_db[i];
     }
   }
   return fitted;
-}
-
-double nominal_band_hz(std::size_t band) {
-  constexpr std::array<double, 10> kDecade{50, 63, 80, 100, 125, 160, 200, 250, 315, 400};
-  return kDecade[band % 10] * (band < 10 ? 1 : band < 20 ? 10 : 100);
 }
 
 }  // namespace suavity

@@ -2,12 +2,14 @@
 
 #include <array>
 #include <cstddef>
+#include <span>
 
 #include "suavity/baseline/baseline.h"
 
-// What learning and measuring must do alike. Not part of the library's interface.
+// A mode's mean and spread of the 22 bands and of the cycle's envelope. That is all that a reading
+// or a baseline from release 0.1.0 has, and it follows a change of duty within two seconds.
 
-namespace suavity::align {
+namespace suavity::coarse {
 
 using Bands = std::array<float, kSignatureBands>;
 using Envelope = std::array<float, kCycleRanges>;
@@ -33,4 +35,18 @@ std::size_t best_turn(const Envelope& envelope, const Envelope& mean, const Enve
 
 Envelope turned(Envelope envelope, std::size_t turn);
 
-}  // namespace suavity::align
+/// The root mean square of the changes in spreads, at the gain that makes it least.
+double band_drift(const Bands& bands, const Mode& mode);
+
+/// The same for an envelope at its best turn, for a mode that has one.
+double envelope_drift(const Envelope& envelope, const Mode& mode);
+/// Adds the parts of the cycle that are among the furthest.
+void list_cycle_parts(const Envelope& envelope, const Mode& mode, Drift& into);
+
+/// The distance from the nearest mode that is not a stop.
+Drift measure_drift(const Baseline& baseline, const Signature& signature);
+
+/// A mode's count, mean and spread.
+Mode learn_mode(std::span<const Signature* const> members);
+
+}  // namespace suavity::coarse

@@ -1,0 +1,192 @@
+#include "suavity/baseline/duty.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <vector>
+
+#include "suavity/baseline/coarse.h"
+#include "suavity/signature/decibels.h"
+
+namespace suavity {
+namespace {
+
+/// The share of the power that two alike sounds have in common.
+constexpr float kAlikeShare = 0.7F;
+/// Bands rise and fall together, so all of them are worth about this many independent ones.
+constexpr float kIndependentBands = 4;
+/// A level further off than this many spreads is taken for another gain.
+constexpr float kMostLevelSpreads = 5;
+/// So much of the running, in all, may be quieter than the quietest that counts.
+constexpr double kRareShare = 0.03;
+
+/// A gap this wide between modes parts running from standing still, and the narrower one does if
+/// the cycle goes too.
+constexpr float kStopGapDb = 15;
+constexpr float kStopGapWithoutCycleDb = 6;
+/// Loaded and idle are guessed if their levels are this far apart, in decibels and in spreads, and
+/// each has this share of the running.
+constexpr float kLoadGapDb = 2;
+constexpr float kLoadGapSpreads = 3;
+constexpr double kLeastLoadShare = 0.05;
+
+/// Each band lends its neighbours some power, so that a line which crosses an edge changes little.
+coarse::Bands blurred_shares(const Signature& signature) {
+  coarse::Bands shares{};
+  float total = 0;
+  for (std::size_t band = 0; band < kSignatureBands; ++band) {
+    const float power = from_db(signature.bands_db[band]);
+    shares[band] += power / 2;
+    shares[band - (band > 0 ? 1 : 0)] += power / 4;
+    shares[std::min(band + 1, kSignatureBands - 1)] += power / 4;
+    total += power;
+  }
+  for (float& share : shares) share /= total;
+  return shares;
+}
+
+/// The positions of some modes, the quietest first.
+using Ladder = std::vector<std::size_t>;
+
+float gap_db(std::span<const Mode> modes, const Ladder& ladder, std::size_t rung) {
+  return modes[ladder[rung]].level->usual_dbfs - modes[ladder[rung - 1]].level->usual_dbfs;
+}
+
+/// The rung above the widest gap. The ladder has two or more.
+std::size_t above_widest_gap(std::span<const Mode> modes, const Ladder& ladder) {
+  std::size_t widest = 1;
+  for (std::size_t rung = 2; rung < ladder.size(); ++rung) {
+    if (gap_db(modes, ladder, rung) > gap_db(modes, ladder, widest)) widest = rung;
+  }
+  return widest;
+}
+
+double count_of(std::span<const Mode> modes, std::span<const std::size_t> some) {
+  double count = 0;
+  for (const std::size_t i : some) count += modes[i].signature_count;
+  return count;
+}
+
+void guess(Mode& mode, Duty duty) {
+  mode.duty = duty;
+  mode.duty_guessed = true;
+}
+
+void guess_stops(std::span<Mode> modes, Ladder ladder, std::span<const std::size_t> stretches) {
+  // A din that came once does not make the machine beneath it a stop.
+  const double all = count_of(modes, ladder);
+  const auto passing = [&](std::size_t i) {
+    return !modes[i].duty && stretches[i] < 2 && modes[i].signature_count < all / 4;
+  };
+  while (!ladder.empty() && passing(ladder.back())) ladder.pop_back();
+  if (ladder.size() < 2) return;
+  const std::size_t rung = above_widest_gap(modes, ladder);
+  const auto louder = std::span(ladder).subspan(rung);
+  for (const std::size_t i : std::span(ladder).first(rung)) {
+    Mode& mode = modes[i];
+    const auto stops_beside = [&](std::size_t other) {
+      const bool cycle_goes = modes[other].mean.envelope_db && !mode.mean.envelope_db;
+      if (gap_db(modes, ladder, rung) >= kStopGapWithoutCycleDb && cycle_goes) return true;
+      return gap_db(modes, ladder, rung) >= kStopGapDb && !is_alike(mode.mean, modes[other].mean);
+    };
+    if (!mode.duty && std::ranges::all_of(louder, stops_beside)) guess(mode, Duty::kStopped);
+  }
+}
+
+void guess_loads(std::span<Mode> modes, const Ladder& ladder,
+                 std::span<const std::size_t> stretches) {
+  const auto given = [&](std::size_t i) { return modes[i].duty.has_value(); };
+  if (ladder.size() < 2 || std::ranges::any_of(ladder, given)) return;
+  const std::size_t rung = above_widest_gap(modes, ladder);
+  const float spread_db =
+      (modes[ladder[rung - 1]].level->spread_db + modes[ladder[rung]].level->spread_db) / 2;
+  if (gap_db(modes, ladder, rung) < std::max(kLoadGapDb, kLoadGapSpreads * spread_db)) return;
+  for (const auto side : {std::span(ladder).first(rung), std::span(ladder).subspan(rung)}) {
+    const bool recurs = std::ranges::any_of(side, [&](std::size_t i) { return stretches[i] > 1; });
+    if (!recurs || count_of(modes, side) < kLeastLoadShare * count_of(modes, ladder)) return;
+  }
+  for (std::size_t i = 0; i < ladder.size(); ++i) {
+    guess(modes[ladder[i]], i < rung ? Duty::kIdle : Duty::kLoaded);
+  }
+}
+
+Ladder running_by_level(std::span<const Mode> modes) {
+  Ladder ladder(modes.size());
+  std::iota(ladder.begin(), ladder.end(), 0);
+  std::erase_if(ladder, [&](std::size_t i) { return modes[i].duty == Duty::kStopped; });
+  std::ranges::stable_sort(ladder, {}, [&](std::size_t i) { return modes[i].level->usual_dbfs; });
+  return ladder;
+}
+
+}  // namespace
+
+bool is_alike(const Signature& one, const Signature& other) {
+  const coarse::Bands a = blurred_shares(one);
+  const coarse::Bands b = blurred_shares(other);
+  float common = 0;
+  for (std::size_t band = 0; band < kSignatureBands; ++band) common += std::min(a[band], b[band]);
+  return common >= kAlikeShare;
+}
+
+std::optional<Likeliest> likeliest_mode(const Baseline& baseline, const Signature& signature,
+                                        float level_dbfs, bool stopped) {
+  const Signature heard = coarse::floored(signature);
+  std::optional<Likeliest> best;
+  for (std::size_t i = 0; i < baseline.modes.size(); ++i) {
+    const Mode& mode = baseline.modes[i];
+    if ((mode.duty == Duty::kStopped) != stopped) continue;
+    const auto drift = static_cast<float>(coarse::band_drift(heard.bands_db, mode));
+    const float width = std::reduce(mode.spread.bands_db.begin(), mode.spread.bands_db.end());
+    const float off = std::abs(level_dbfs - mode.level->usual_dbfs) / mode.level->spread_db;
+    const float level = std::min(off, kMostLevelSpreads);
+    const float cost = kIndependentBands * (drift * drift / 2 + std::log(width)) +
+                       level * level / 2 +
+                       (off < kMostLevelSpreads ? std::log(mode.level->spread_db) : 0);
+    if (!best || cost < best->cost) best = {i, cost};
+  }
+  return best;
+}
+
+float quietest_running_dbfs(const Baseline& baseline) {
+  const auto count_below = [&](float dbfs) {
+    double count = 0;
+    for (const Mode& mode : baseline.modes) {
+      if (mode.duty != Duty::kStopped && mode.level->least_dbfs <= dbfs)
+        count += mode.signature_count;
+    }
+    return count;
+  };
+  const double rare = kRareShare * count_below(HUGE_VALF);
+  float quietest = HUGE_VALF;
+  for (const Mode& mode : baseline.modes) {
+    if (mode.duty == Duty::kStopped || count_below(mode.level->least_dbfs) < rare) continue;
+    quietest = std::min(quietest, mode.level->least_dbfs);
+  }
+  return quietest;
+}
+
+bool is_white(const Signature& signature) {
+  // From 315 Hz, above a circuit's flicker noise, to below a converter's filter.
+  constexpr std::size_t kFirst = 8;
+  constexpr float kMostDeviationDb = 1.5F;
+  const std::span<const float> bands =
+      signature.fine ? std::span<const float>(signature.fine->floor_db) : signature.bands_db;
+  BoundedVector<float, kSignatureBands> densities;
+  for (std::size_t band = kFirst; band + 1 < std::min(bands.size(), kSignatureBands); ++band) {
+    // Each band is 1 dB wider than the last.
+    if (bands[band] > kSignatureFloorDb)
+      densities.push_back(bands[band] - static_cast<float>(band));
+  }
+  return densities.size() >= 4 &&
+         quantile(densities, 0.75) - quantile(densities, 0.25) <= kMostDeviationDb;
+}
+
+void guess_duties(std::span<Mode> modes, std::span<const std::size_t> stretches) {
+  guess_stops(modes, running_by_level(modes), stretches);
+  guess_loads(modes, running_by_level(modes), stretches);
+  for (Mode& mode : modes) {
+    if (!mode.duty) guess(mode, Duty::kOn);
+  }
+}
+
+}  // namespace suavity

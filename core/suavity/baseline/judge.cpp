@@ -1,0 +1,138 @@
+// Drift is the highest of the calibrated checks against the nearest running mode. Duty is decided
+// first, since a machine that has stopped has not changed.
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "suavity/baseline/baseline.h"
+#include "suavity/baseline/calibration.h"
+#include "suavity/baseline/changes.h"
+#include "suavity/baseline/coarse.h"
+#include "suavity/baseline/comparison.h"
+#include "suavity/baseline/duty.h"
+
+namespace suavity {
+namespace {
+
+/// Sound that is this far below the quietest running, and like none, is a stop.
+constexpr float kStopDb = 10;
+/// No hall is white, and few are this far below the machine.
+constexpr float kDeadDb = 35;
+/// A stop only takes sound away, so white noise that fills a band by this much is no stop either.
+constexpr float kFilledDb = 10;
+/// The fine signature lags a start or a stop. It is then this far from the reading's own level,
+/// besides three spreads of that.
+constexpr float kChangingDb = 6;
+
+/// A little less than the square root by which a mean of independent frames would stray.
+constexpr float kShortnessPower = 0.4F;
+
+Results calibrated(const Comparison& comparison, const Profile& profile,
+                   const FineSignature& fine) {
+  // A mean of less sound strays further.
+  const float trust = std::pow(std::min(1.0F, fine.seconds / profile.seconds), kShortnessPower);
+  Results results = comparison.statistics;
+  for (float& result : results) result *= trust;
+  return drifts_of(results, profile.calibrations);
+}
+
+/// Nothing unless the signature and every running mode have their fine parts.
+std::optional<Drift> fine_drift(const Baseline& baseline, const Signature& signature) {
+  const auto lacks = [](const Mode& mode) { return !mode.profile && mode.duty != Duty::kStopped; };
+  if (!signature.fine || std::ranges::any_of(baseline.modes, lacks)) return std::nullopt;
+  const Features features = features_of(*signature.fine);
+  Drift drift{HUGE_VAL, 0, {}};
+  Comparison nearest;
+  Results nearest_drifts{};
+  for (std::size_t i = 0; i < baseline.modes.size(); ++i) {
+    const Mode& mode = baseline.modes[i];
+    if (mode.duty == Duty::kStopped) continue;
+    const Comparison comparison = compare(mode, signature, features);
+    const auto drifts = calibrated(comparison, *mode.profile, *signature.fine);
+    if (combined(drifts) >= drift.value) continue;
+    drift = {combined(drifts), i, {}};
+    nearest = comparison;
+    nearest_drifts = drifts;
+  }
+  name_changes(baseline.modes[drift.mode], signature, nearest, nearest_drifts, drift);
+  return drift;
+}
+
+/// Whether the sound is more like a stop that was learned than like any running, and as quiet.
+bool is_learned_stop(const Baseline& baseline, const Signature& signature, float level_dbfs,
+                     const Likeliest& running) {
+  const auto stop = likeliest_mode(baseline, signature, level_dbfs, true);
+  if (!stop || stop->cost >= running.cost) return false;
+  const ModeLevel& level = *baseline.modes[stop->mode].level;
+  return level_dbfs <= std::max(level.usual_dbfs + 3 * level.spread_db,
+                                (level.usual_dbfs + quietest_running_dbfs(baseline)) / 2);
+}
+
+bool is_dead_microphone(const Baseline& baseline, const Signature& signature, float level_dbfs) {
+  if (!is_white(signature)) return false;
+  // The hall may have been learned so, and the machine may sound so.
+  const auto known = [&](const Mode& mode) {
+    return is_alike(signature, mode.mean) &&
+           (mode.duty != Duty::kStopped || std::abs(level_dbfs - mode.level->usual_dbfs) < kStopDb);
+  };
+  if (std::ranges::any_of(baseline.modes, known)) return false;
+  if (level_dbfs < quietest_running_dbfs(baseline) - kDeadDb) return true;
+  const auto filled = [&](const Mode& mode) {
+    for (std::size_t band = 0; band < kSignatureBands; ++band) {
+      const float was_dbfs = mode.mean.bands_db[band] + mode.level->usual_dbfs;
+      if (signature.bands_db[band] + level_dbfs > was_dbfs + kFilledDb) return true;
+    }
+    return false;
+  };
+  return std::ranges::all_of(baseline.modes, filled);
+}
+
+bool is_changing(const Baseline& baseline, const Signature& signature, float level_dbfs,
+                 std::size_t mode) {
+  if (!signature.fine || !baseline.modes[mode].profile) return false;
+  const ModeLevel& level = *baseline.modes[mode].level;
+  const float usual_db = level.usual_dbfs - baseline.modes[mode].profile->level_dbfs;
+  const float off_db = std::abs(level_dbfs - signature.fine->level_dbfs - usual_db);
+  return off_db > kChangingDb + 3 * level.spread_db &&
+         signature.fine->level_dbfs < quietest_running_dbfs(baseline) - kChangingDb;
+}
+
+}  // namespace
+
+Drift measure_drift(const Baseline& baseline, const Signature& signature) {
+  if (const auto drift = fine_drift(baseline, signature)) return *drift;
+  return coarse::measure_drift(baseline, signature);
+}
+
+Verdict judge(const Baseline& baseline, const Signature& signature, double level_dbfs) {
+  if (!has_duty(baseline)) return {std::nullopt, measure_drift(baseline, signature)};
+  const auto level = static_cast<float>(level_dbfs);
+  const Likeliest running = *likeliest_mode(baseline, signature, level, false);
+  const float below_db = quietest_running_dbfs(baseline) - level;
+  const bool faint = below_db > kStopDb;
+  if (faint && is_dead_microphone(baseline, signature, level)) {
+    Drift drift = measure_drift(baseline, signature);
+    drift.changes = {{DriftChange::Place::kDeadMicrophone, band_of(1000), -below_db, drift.value}};
+    return {std::nullopt, drift};
+  }
+  if (is_learned_stop(baseline, signature, level, running)) return {Duty::kStopped, std::nullopt};
+
+  std::optional<Drift> drift = fine_drift(baseline, signature);
+  if (!drift) {
+    drift = coarse::measure_drift(baseline, signature);
+    name_coarse_changes(baseline.modes[drift->mode], signature, level, *drift);
+  }
+  const auto alike = [&](const Mode& mode) {
+    return mode.duty != Duty::kStopped && is_alike(signature, mode.mean);
+  };
+  const bool lags = signature.fine && signature.fine->level_dbfs > level + kChangingDb;
+  if (faint && std::ranges::none_of(baseline.modes, alike) &&
+      (drift->value > kDriftThreshold || lags)) {
+    return {Duty::kStopped, std::nullopt};
+  }
+  if (is_changing(baseline, signature, level, running.mode)) drift.reset();
+  return {baseline.modes[running.mode].duty, drift};
+}
+
+}  // namespace suavity
