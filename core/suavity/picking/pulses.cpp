@@ -53,6 +53,9 @@ constexpr double kMostChanceFit = 0.15;
 /// A faint pulse gains weight between these values of Student's t.
 constexpr double kLeastRecurrence = 2;
 constexpr double kSureRecurrence = 3.5;
+/// More cycles add nothing to it, or a neighbour that strikes the same place in every third or
+/// fourth would pass in the end.
+constexpr int kMostRecurrenceCycles = 8;
 /// It is measured over twice the rise time on each side of the pulse, within these bins.
 constexpr int kNarrowestRise = 3;
 constexpr int kWidestRise = 12;
@@ -291,7 +294,7 @@ float PulsePicker::recurrence(const Pulse& pulse) const {
   }
   const auto count = static_cast<double>(cycles);
   const double variance = std::max(squares - total * total / count, 1e-20) / (count - 1);
-  const double t = total / count / std::sqrt(variance / count_);
+  const double t = total / count / std::sqrt(variance / std::min(count_, kMostRecurrenceCycles));
   return std::max(loud, ramp(t, kLeastRecurrence, kSureRecurrence));
 }
 

@@ -31,6 +31,17 @@ std::size_t taps_for(int rate_hz) {
   return kernels::kPadding * static_cast<std::size_t>(std::ceil(taps / kernels::kPadding));
 }
 
+/// By its power series. std::cyl_bessel_i would take a quarter of a short file's time.
+double bessel_i0(double x) {
+  double sum = 1;
+  double term = 1;
+  for (int k = 1; term > 1e-17 * sum; ++k) {
+    term *= x * x / (4 * k * k);
+    sum += term;
+  }
+  return sum;
+}
+
 }  // namespace
 
 Resampler::Resampler(int source_rate_hz, std::size_t longest_block)
@@ -68,8 +79,7 @@ void Resampler::design_filter() {
           static_cast<double>(tap) + 1 - half - static_cast<double>(phase) / phases_;
       const double angle = std::numbers::pi * cutoff * distance;
       const double taper = std::sqrt(std::max(0.0, 1 - distance * distance / (half * half)));
-      row[tap] =
-          (angle == 0 ? 1 : std::sin(angle) / angle) * std::cyl_bessel_i(0.0, kKaiserBeta * taper);
+      row[tap] = (angle == 0 ? 1 : std::sin(angle) / angle) * bessel_i0(kKaiserBeta * taper);
     }
     // With unequal gains the phases would turn a DC offset into a tone.
     const double gain = std::accumulate(row.begin(), row.end(), 0.0);
