@@ -10,13 +10,11 @@
 namespace suavity {
 namespace {
 
-/// The time between two searches: 0.2 s without a lock, and up to 5 s with an old one.
+/// The time between two searches: 0.2 s without a lock, and up to 7 s with an old one.
 constexpr double kShortestPause = 2 * Spectra::kHop;
-constexpr double kLongestPause = 24 * kShortestPause;
+constexpr double kLongestPause = 32 * kShortestPause;
 /// With this much doubt a lock no longer stands in the way of a search.
 constexpr double kTrouble = 0.4;
-/// Two periods that differ by less than this share are taken for one.
-constexpr double kSameSpeed = 0.03;
 
 /// How much the parts of a cycle differ: enough not to be cycles themselves, to displace a lock on
 /// one of them, and to overrule a search that finds one.
@@ -120,7 +118,9 @@ void CycleFinder::restart() {
 double CycleFinder::search_pause() const {
   if (follower_ == nullptr || follower_->doubt() > kTrouble) return kShortestPause;
   if (rival_period_ > 0) return 2 * kShortestPause;
-  return std::clamp((sound_.now() - locked_at_) / 6, kShortestPause, kLongestPause);
+  // Any cycle in range has shown itself after a few of the longest.
+  const double age = sound_.now() - locked_at_;
+  return std::clamp(age / (age < 4 * range_.longest ? 6 : 3), kShortestPause, kLongestPause);
 }
 
 /// A few misfires at equal distances can pass for a longer cycle, until more of it has been heard.

@@ -117,7 +117,7 @@ std::optional<Repetition> EnvelopeSearch::find(const Query& query) {
     deepest_db = std::max(deepest_db, found->depth_db);
   }
   if (!best) return std::nullopt;
-  const Repetition apart = neighbours_.set_apart(*best, all);
+  const Repetition apart = neighbours_.set_apart(*best, all, query.held_period);
   return is_ripple_of_mains(query.mains, apart) ? best : apart;
 }
 

@@ -38,8 +38,12 @@ float weakest_multiple(const Autocorrelation::Peaks& peaks, double lag, double l
 
 }  // namespace
 
-Repetition Neighbours::set_apart(Repetition repetition, std::span<const Repetition> others) {
+Repetition Neighbours::set_apart(const Repetition& found, std::span<const Repetition> others,
+                                 double held_period) {
+  Repetition repetition = found;
   split_common_multiple(repetition);
+  // The rest is for starting a follower.
+  if (about_equal(held_period, repetition.period, kSameSpeed)) return repetition;
 
   // What repeats plainly and quietly, at a period that is out of step, is a neighbour too.
   constexpr double kInStep = 0.004;
@@ -67,7 +71,7 @@ void Neighbours::split_common_multiple(Repetition& repetition) {
   std::array<RepeatingPower, kMostParts + 1> powers;
   float loudest = 0;
   for (int parts = 2; parts <= kMostParts && range_.contains(repetition.period / parts); ++parts) {
-    powers[parts] = repeating_power(sound_, repetition.period / parts, repetition.since);
+    powers[parts] = repeating_power(sound_, repetition.period / parts, repetition.since, parts);
     loudest = std::max(loudest, powers[parts].total());
   }
   const float whole = repetition.power.total();
@@ -88,7 +92,6 @@ void Neighbours::split_common_multiple(Repetition& repetition) {
 
 bool Neighbours::is_common_multiple(const Repetition& repetition, int parts, bool as_loud) {
   constexpr double kMemory = samples_in(30);
-  constexpr double kSameSpeed = 0.03;
   // Regular dropouts act as a neighbour that is known to be there.
   if (as_loud && sound_.dropouts().share(repetition.since, sound_.now()) > 0) return true;
   const double period = repetition.period / parts;
@@ -150,7 +153,7 @@ bool Neighbours::leaves_neighbour(const Repetition& repetition, int parts, bool 
 
   // Where the two machines' notes beat, that too repeats in step. So a fainter period will do if it
   // shows again and again, and all the more if the whole explains no more power than its part.
-  constexpr float kShareOfOnePeak = 0.6F;
+  const float share_of_one_peak = as_loud ? 0.6F : 1.2F;
   constexpr float kLeastOfOnePeak = 0.03F;
   const float share_of_a_series = as_loud ? 0.06F : 0.2F;
   return std::ranges::any_of(peaks, [&](const Peak& peak) {
@@ -158,7 +161,7 @@ bool Neighbours::leaves_neighbour(const Repetition& repetition, int parts, bool 
         autocorrelation_.total_evidence(peak) < kLeastEvidence) {
       return false;
     }
-    return peak.evidence > std::max(kShareOfOnePeak * in_step, kLeastOfOnePeak) ||
+    return peak.evidence > std::max(share_of_one_peak * in_step, kLeastOfOnePeak) ||
            weakest_multiple(peaks, peak.lag, lag) > share_of_a_series * in_step;
   });
 }

@@ -25,7 +25,9 @@ class Neighbours {
       : range_(range), sound_(sound), autocorrelation_(autocorrelation) {}
 
   /// The repetition of the loud machine alone. `others` were found in the same sound.
-  Repetition set_apart(Repetition repetition, std::span<const Repetition> others);
+  /// `held_period` is the one being followed, if any.
+  Repetition set_apart(const Repetition& found, std::span<const Repetition> others,
+                       double held_period);
 
  private:
   void split_common_multiple(Repetition& repetition);

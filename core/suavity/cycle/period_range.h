@@ -5,6 +5,9 @@
 
 namespace suavity {
 
+/// Two periods that differ by less than this share are taken for one.
+inline constexpr double kSameSpeed = 0.03;
+
 /// Whether two periods or frequencies differ by less than a share of the second.
 inline bool about_equal(double a, double b, double tolerance) {
   return std::abs(a / b - 1) < tolerance;

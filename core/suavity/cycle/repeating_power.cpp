@@ -8,10 +8,10 @@ namespace suavity {
 namespace {
 
 constexpr std::size_t kBins = 32;
-/// Enough cycles to span this long, within these bounds.
+/// Enough pairs of cycles to span this long, within these bounds.
 constexpr double kSpan = samples_in(0.6);
-constexpr double kFewestCycles = 5;
-constexpr double kMostCycles = 24;
+constexpr double kFewestPairs = 4;
+constexpr double kMostPairs = 16;
 /// Shifts that put two cycles out of step, however many even knocks they have.
 constexpr std::array<std::size_t, 6> kShifts{3, 7, 13, 18, 22, 27};
 
@@ -38,13 +38,13 @@ bool RepeatingPower::outweighs(const RepeatingPower& other) const {
   return total() > kMargin * std::max(other.total(), 0.0F) + kChance * all;
 }
 
-RepeatingPower repeating_power(const RecentSound& sound, double period, double since) {
+RepeatingPower repeating_power(const RecentSound& sound, double period, double since, int parts) {
   const Envelopes& envelopes = sound.envelopes();
   const double step = period / kBins;
   const double end = envelopes.end(step);
   const double available = (end - std::max(since, envelopes.begin(step))) / period;
-  const auto count =
-      static_cast<int>(std::min(available, std::clamp(kSpan / period, kFewestCycles, kMostCycles)));
+  const double pairs = std::clamp(kSpan / period, kFewestPairs, kMostPairs);
+  const auto count = static_cast<int>(std::min(available, parts * std::ceil(pairs / parts) + 1));
 
   std::array<Cycle, 2> cycles;
   double all = 1e-30;

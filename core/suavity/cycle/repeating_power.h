@@ -31,8 +31,10 @@ struct RepeatingPower {
   bool outweighs(const RepeatingPower& other) const;
 };
 
-/// Over the latest cycles since a place in the sound.
-RepeatingPower repeating_power(const RecentSound& sound, double period, double since);
+/// Over the latest cycles since a place in the sound. To be compared with a period of so many
+/// `parts`, it covers each of them alike.
+RepeatingPower repeating_power(const RecentSound& sound, double period, double since,
+                               int parts = 1);
 
 /// The mean power of all the sound in the latest two frames of the spectra, in the same units.
 float latest_power(const RecentSound& sound);

@@ -15,6 +15,9 @@ namespace {
 /// A line stands this many times above the power around it, and half as many in a single frame.
 constexpr float kLineRatio = 20;
 constexpr float kLeastShareOfPower = 0.2F;
+/// A line with this share and this ratio dominates the sound.
+constexpr double kDominantShare = 0.45;
+constexpr float kDominantRatio = 1000;
 /// Harmonics closer than this many bins run together.
 constexpr double kLowestFundamentalBin = 3.5;
 constexpr int kHighestHarmonicOfStrongest = 8;
@@ -47,12 +50,15 @@ struct Track {
 };
 
 /// Traces a line back through the frames. Nothing if it is not steady: a ringing knock dies away,
-/// a voice wavers, and a rumble comes and goes.
-std::optional<Track> trace_back(const RecentSound& sound, double bin) {
+/// a voice wavers, and a rumble comes and goes. One that `dominates` the sound is no chance peak,
+/// and may swing and wobble as much as beating with a twin machine at -6 dB makes it.
+std::optional<Track> trace_back(const RecentSound& sound, double bin, bool dominates) {
   constexpr std::size_t kFewestIntact = 4;
-  constexpr float kWidestSwing = 4;
+  const float widest_swing = dominates ? 12 : 4;
+  const double wobble_bins = dominates ? 1 : 0;
   constexpr float kDeepestFade = 0.5F;
   BoundedVector<float, SteadyFollower::kFrames> powers;
+  const double newest = bin;
   Track track;
   double step = 0;
   for (std::size_t age = 0; age < SteadyFollower::kFrames; ++age) {
@@ -64,7 +70,8 @@ std::optional<Track> trace_back(const RecentSound& sound, double bin) {
                                 kLineRatio / 2);
     if (!line) return std::nullopt;
     const bool swerves = std::abs(line->bin - bin - step) > 0.3 + 0.006 * bin;
-    if (powers.size() > 1 && swerves) return std::nullopt;
+    const bool stays = std::abs(line->bin - newest) < wobble_bins;
+    if (powers.size() > 1 && swerves && !stays) return std::nullopt;
     step = line->bin - bin;
     bin = line->bin;
     track.bins[age] = bin;
@@ -76,7 +83,7 @@ std::optional<Track> trace_back(const RecentSound& sound, double bin) {
   const float older = std::accumulate(powers.end() - 3, powers.end(), 0.0F);
   // The sound may have started within the oldest frame.
   const float weakest = *std::min_element(powers.begin(), powers.end() - 1);
-  if (newer < kDeepestFade * older || std::ranges::max(powers) > kWidestSwing * weakest) {
+  if (newer < kDeepestFade * older || std::ranges::max(powers) > widest_swing * weakest) {
     return std::nullopt;
   }
   track.oldest_bin = bin;
@@ -167,7 +174,9 @@ std::optional<Found> strongest_series(const RecentSound& sound, const Lines& lin
                                       PeriodRange range, double all_power) {
   if (lines.empty()) return std::nullopt;
   const double strongest = lines.front().bin;
-  const std::optional<Track> track = trace_back(sound, strongest);
+  const bool dominates = lines.front().power > kDominantShare * all_power &&
+                         line_near(sound.spectra().frame(0), strongest, 1, kDominantRatio);
+  const std::optional<Track> track = trace_back(sound, strongest, dominates);
   if (!track) return std::nullopt;
   const double strongest_hz = track->mean_bin * Spectra::kBinHz;
   HarmonicSeries series = sieve(lines, range, strongest_hz);
