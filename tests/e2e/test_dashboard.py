@@ -10,7 +10,7 @@ from selenium.webdriver.common.by import By
 from clients import connect
 from harness import gst_command, wait_until
 from alerting import (LEAKING, alerts, call, learn, make_tokens, publish, reading, seconds,
-                        set_rule)
+                      set_rule)
 
 
 class Page:
