@@ -1,5 +1,5 @@
 # Messages and services are in separate files, so that most code sees no gRPC header.
-message_protos = ['reading', 'publish', 'query', 'source', 'admin', 'baseline', 'alert']
+message_protos = ['reading', 'publish', 'query', 'source', 'admin', 'baseline', 'logbook', 'alert']
 service_protos = ['reading_service', 'source_service', 'admin_service', 'baseline_service', 'alert_service']
 
 proto_root = meson.project_source_root() / 'proto'
