@@ -15,10 +15,13 @@ using namespace std::chrono_literals;
 constexpr auto kLookEvery = 4s;
 /// A replica that keeps up is heard from every second.
 constexpr auto kSilentFor = 8s;
+/// Each daemon has one record on its way at a time, so one that keeps up lags by a few at most.
+constexpr std::uint64_t kMaxLag = 20;
 
 bool is_absent(const jsPeerInfo& peer) {
   // 0: never since the stream's leader was elected.
-  return peer.Offline || (peer.Active == 0 && !peer.Current) || peer.Active * 1ns > kSilentFor;
+  return peer.Offline || (peer.Active == 0 && !peer.Current) || peer.Active * 1ns > kSilentFor ||
+         peer.Lag > kMaxLag;
 }
 
 }  // namespace

@@ -29,7 +29,9 @@ class Machine:
                      "hold": f"{HOLD_READINGS * INTERVAL_SECONDS:.1f}s", **rule}
         self._random = random.Random(f"{seed} {source_id}")
         self.ill, self.changes, self.events, self.count = False, 0, [], 0
-        self._evidence, self._coming = 0, []
+        self._evidence, self._coming, self._blipped = 0, [], False
+        # Readings from a clock that has just leapt count neither way, so they end no blip.
+        self.clock_is_calm = True
 
     def settled(self):
         return len(self.events) == self.changes
@@ -44,15 +46,17 @@ class Machine:
             self._coming = usual
             if draw < 0.04:
                 self._coming = [{"state": Reading.NO_SIGNAL}] * (HOLD_READINGS + 1) + usual
-            elif draw < 0.2 and self.settled():
-                # The usual readings on both sides keep a blip apart from the next change.
+            elif draw < 0.2 and self.may_change():
+                self._blipped = True
                 self._coming = [self._fields[not self.ill]] * (HOLD_READINGS - 1) + usual * 2
         fields = self._coming.pop(0)
-        self._evidence += fields is self._fields[self.ill]
+        if fields is self._fields[self.ill]:
+            self._evidence += 1
+            self._blipped &= not self.clock_is_calm
         return fields
 
     def may_change(self):
-        return self.settled() and not self._coming
+        return self.settled() and not self._coming and not self._blipped
 
     def hear(self, kind, outage):
         """Returns what is wrong with the event, if anything."""
@@ -113,7 +117,7 @@ class Model:
                             threshold={"quantity": "LEVEL_DBFS", "above": -12}),
             Microphone("unplugged", seed, offline_seconds)]
         self.readings, self.acknowledged, self.wrongs = [], 0, []
-        self.changing, self.clock_offset = False, 0
+        self.changing, self.clock_offset, self._calm_at = False, 0, 0
         self._events, self._random = {}, random.Random(seed)
         self._offline_seconds = offline_seconds
         self._last_acknowledged = self._last_outage = self._outages_since = time.monotonic()
@@ -177,6 +181,10 @@ class Model:
         due = time.monotonic()
         while not self._stopping:
             with self._lock:
+                # After a long step, the daemon may take as long to believe the right time again.
+                if self.clock_offset:
+                    now = time.monotonic()
+                    self._calm_at = min(max(self._calm_at, now) + 3 * INTERVAL_SECONDS, now + 15)
                 for machine in self.machines:
                     self._make_reading(machine)
             self._made.set()
@@ -184,6 +192,7 @@ class Model:
             time.sleep(max(0, due - time.monotonic()))
 
     def _make_reading(self, machine):
+        machine.clock_is_calm = time.monotonic() > self._calm_at
         chance = 0.04 if isinstance(machine, Microphone) else 0.3
         if self.changing and machine.may_change() and self._random.random() < chance:
             machine.change()

@@ -8,6 +8,7 @@ import argparse
 import collections
 import errno
 import json
+import os
 import random
 import shutil
 import signal
@@ -32,6 +33,8 @@ from test_durability import spooled
 
 ELEMENT_INTERVAL_NS = 100_000_000
 FAULTS_IN_A_ROUND = 8
+# Only on request, since NATS 2.9.10 itself does not always recover (docs/development.md).
+NATS_DISKS = os.environ.get("SUAVITY_FAULTS_IN_NATS_DISKS") == "1"
 CLOCK_STEPS_SECONDS = [-3 * 86400, -3600, -7, 7, 3600, 3 * 86400]
 DISK_FAILURES = [{"writes": errno.ENOSPC}, {"writes": errno.EIO}, {"syncs": errno.EIO},
                  {"reads": errno.EIO, "writes": errno.EIO, "syncs": errno.EIO}]
@@ -191,7 +194,7 @@ class Plant:
         self.options, self.random = options, random.Random(options.seed)
         self.faults, self.story, self._began = collections.Counter(), [], time.monotonic()
         self._numbers, self._deck = iter(range(2, 250)), []
-        self._damaged, self._repairs = None, 0
+        self._damaged, self._emptied, self._repairs = None, None, collections.Counter()
         if options.networks:
             shell(f"mount -t tmpfs tmpfs {options.folder}")
             make_switch()
@@ -351,7 +354,7 @@ class Plant:
                       self.partition: self.programs * self.options.networks,
                       self.full_disk: own * self.options.disks,
                       self.power_cut: (own + self.daemons) * self.options.disks,
-                      self.lose_server: self.servers[:2] * self.options.disks}
+                      self.lose_server: self.servers[:2] * self.options.disks * NATS_DISKS}
             self._deck = [(fault, place) for fault in places for place in places[fault]]
             self.random.shuffle(self._deck)
         return self._deck.pop()
@@ -390,26 +393,29 @@ class Plant:
                      **{daemon.name: daemon.problem() for daemon in self.daemons}}
             return {what: value for what, value in wants.items() if value}
 
-        deadline, told = time.monotonic() + PATIENCE, None
+        began, told, self._emptied = time.monotonic(), None, None
         while want := wanting():
-            assert time.monotonic() < deadline, f"waited {PATIENCE} s in vain for: {want}"
+            assert time.monotonic() < began + PATIENCE, f"waited {PATIENCE} s in vain for: {want}"
             if want != told:
                 self.tell(f"waiting for {(told := want)}")
             if self._damaged and want == {"replicas": [self._damaged.name]}:
-                self.repair_if_told(self._damaged)
+                self.repair(self._damaged, (self._emptied or began) + 25 < time.monotonic())
             time.sleep(0.2)
         self._damaged = None
         self.tell("recovered")
 
-    def repair_if_told(self, server):
+    def repair(self, server, overdue):
         """The one help that a plant gets: what the manual says of a server that NATS has broken."""
-        if any(each.part == "replicas" and server.name in each.message
-               for each in self.daemons[0].status().problems):
+        warned = any(each.part == "replicas" and server.name in each.message
+                     for daemon in self.daemons for each in daemon.status().problems)
+        # A warning may outlast its cause by some seconds.
+        if overdue or (warned and not self._emptied):
             self.tell(f"emptied {server.name}")
+            self._repairs[f"NATS servers emptied {'after' if warned else 'without'} a warning"] += 1
             server.kill()
             shutil.rmtree(server.computer.disk / "nats")
             server.start()
-            self._damaged, self._repairs = None, self._repairs + 1
+            self._emptied = time.monotonic()
 
     def check(self):
         # At its end a pipeline delivers all that is in its spool.
@@ -429,7 +435,7 @@ class Plant:
                 assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         return {"faults": self.faults, "readings": len(self.model.readings) + from_element,
                 "alert events": sum(len(machine.events) for machine in self.model.machines),
-                "NATS servers emptied on a daemon's warning": self._repairs}
+                **self._repairs}
 
 
 def main():
