@@ -69,8 +69,17 @@ class Machine:
 class WaveringMachine(Machine):
     """Every fifth reading is contrary, so only a rule that asks for a share of the time follows."""
 
+    _usual_in_a_row = 0
+
+    def change(self):
+        super().change()
+        self._usual_in_a_row = 0
+
     def next_fields(self):
-        self._coming = self._coming or [self._fields[self.ill]] * 4 + [self._fields[not self.ill]]
+        contrary = self._usual_in_a_row == 4
+        counts = self.clock_is_calm and not contrary
+        self._usual_in_a_row = self._usual_in_a_row + 1 if counts else 0
+        self._coming = [self._fields[self.ill != contrary]]
         return super().next_fields()
 
 
