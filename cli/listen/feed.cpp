@@ -16,7 +16,8 @@ using Verdict = RateCheck::Verdict;
 
 /// The element's signal-timeout: after this and the latency, the readings have said NO_SIGNAL.
 constexpr nanoseconds kOutage = 2s;
-/// Sound that stays this far behind for two spans of the pace is not late but missing.
+/// Sound that stays this far behind for two spans of the pace is not late but missing. Sound that
+/// comes in bursts may be behind by one burst more.
 constexpr nanoseconds kLongestLag = 100ms;
 /// Less than this after a restart is jitter.
 constexpr nanoseconds kShortestBreak = 15ms;
@@ -138,9 +139,11 @@ nanoseconds Feed::end_span(Stream& stream, const PaceMeter::Pace& pace) {
   stream.swapped = stream.byte_order.swapped();
   const nanoseconds latest = std::exchange(stream.least_lag, nanoseconds::max());
   const nanoseconds lag = std::min(latest, std::exchange(stream.earlier_least_lag, latest));
+  const nanoseconds burst =
+      std::max(pace.longest_pause, std::exchange(stream.earlier_pause, pace.longest_pause));
   if (stream.rate.verdict() != Verdict::kRight) return 0ns;
   if (!stream.rate.remark().empty()) note(stream.rate.remark());
-  if (lag <= kLongestLag) return 0ns;
+  if (lag <= kLongestLag + burst) return 0ns;
   stream.earlier_least_lag -= lag;
   note(fmt::format(
       "less sound comes than time passes, and the rest counts as lost; either it drops sound "

@@ -99,6 +99,7 @@ class Feed {
     /// How late the most punctual block was, in this span of the pace and in the one before.
     nanoseconds least_lag = nanoseconds::max();
     nanoseconds earlier_least_lag{0};
+    nanoseconds earlier_pause{0};
     std::vector<Held> held;
     std::size_t held_bytes = 0;
   };

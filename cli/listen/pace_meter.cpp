@@ -10,7 +10,6 @@ namespace {
 constexpr double kSpanSeconds = 0.85;
 /// Blocks closer than this came together.
 constexpr double kBurstSeconds = 0.003;
-constexpr double kLongPauseSeconds = 0.25;
 
 }  // namespace
 
@@ -31,11 +30,12 @@ std::optional<PaceMeter::Pace> PaceMeter::add(std::uint64_t frames, nanoseconds 
   std::optional<Pace> pace;
   // Only the end of a burst is on time, so a span does not end within one.
   if (span >= (pause > kBurstSeconds ? kSpanSeconds : 2 * kSpanSeconds)) {
-    pace = Pace{slope_hz(), std::exchange(smooth_, true)};
+    pace = Pace{slope_hz(), std::exchange(longest_pause_, {})};
     start_ += std::chrono::round<nanoseconds>(std::chrono::duration<double>(span));
     hull_.assign(1, {0, 0});
   }
-  smooth_ = smooth_ && pause < kLongPauseSeconds;
+  longest_pause_ = std::max(longest_pause_,
+                            std::chrono::round<nanoseconds>(std::chrono::duration<double>(pause)));
 
   const Point next{hull_.back().frames + static_cast<double>(frames),
                    hull_.back().seconds + std::max(pause, 0.0)};

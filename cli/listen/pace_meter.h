@@ -17,8 +17,8 @@ class PaceMeter {
   using nanoseconds = std::chrono::nanoseconds;
   struct Pace {
     double rate_hz = 0;
-    /// The sound came without any long pause.
-    bool smooth = true;
+    /// Between one block and the next.
+    nanoseconds longest_pause{0};
   };
 
   /// `frames` more have come, or are known to be lost. Arrivals never go back.
@@ -36,7 +36,7 @@ class PaceMeter {
   /// Counted from the span's start.
   std::vector<Point> hull_;
   nanoseconds start_{0};
-  bool smooth_ = true;
+  nanoseconds longest_pause_{0};
 };
 
 }  // namespace suavity::cli

@@ -18,6 +18,8 @@ constexpr double kFastClock = 1.01;
 constexpr int kSpansOfFastClock = 6;
 /// Beyond 192 kHz sent as 8 kHz: a file is being served.
 constexpr double kFasterThanAnyMicrophone = 25;
+/// A span with such a pause may show any rate.
+constexpr std::chrono::milliseconds kHoldUp{250};
 
 bool is_near(double value, double target, double tolerance) {
   return std::abs(value / target - 1) <= tolerance;
@@ -95,7 +97,7 @@ void RateCheck::judge(const PaceMeter::Pace& pace) {
   if (ratio < 1 && agreeing_ >= 2) return settle(Verdict::kRight);
   if (verdict_ == Verdict::kUnsure) {
     if (--spans_left_ <= 0 || (was_right_ && likely_hz == 0)) settle(Verdict::kRight);
-  } else if (verdict_ == Verdict::kRight && likely_hz != 0 && pace.smooth) {
+  } else if (verdict_ == Verdict::kRight && likely_hz != 0 && pace.longest_pause < kHoldUp) {
     // The span in which a rate changes shows neither. Any longer would read as an outage.
     settle(Verdict::kUnsure);
     spans_left_ = 2;

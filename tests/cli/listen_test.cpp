@@ -306,6 +306,18 @@ TEST(Feed, AnOpeningBurstAndLargeChunksAreNeitherAWrongRateNorLoss) {
   }
 }
 
+TEST(Feed, AnEncoderThatKeepsBackUnevenPagesLosesNothing) {
+  std::mt19937 random(1);
+  Pipe pipe;
+  for (int page = 0, kept = 0; page < 100; ++page) {
+    pipe.now += 1s;
+    const int before = std::exchange(kept, static_cast<int>(random() % 20));
+    pipe.send(50 + before - kept, 0ms);
+  }
+  EXPECT_EQ(pipe.recorder.bytes.size(), 2 * pipe.count);
+  EXPECT_EQ(pipe.recorder.lost, 0ns);
+}
+
 TEST(Feed, ASteadyShortfallIsLoss) {
   for (const double share : {0.98, 0.95, 0.8}) {
     Pipe pipe;

@@ -9,7 +9,7 @@ import pytest
 import sounds
 from camera import camera, mu_law, packets, pcm, pieces
 from certificates import make_certificates
-from harness import SUAVITY, free_port, gst_launch
+from harness import SUAVITY, free_port, gst_launch, suavity
 from microphones import alsa_device, assert_locked, first, listen, pipewire_node, reason
 
 NARROW, WIDE = sounds.machine(6, 8000), sounds.machine(6, 16000)
@@ -111,6 +111,19 @@ def test_a_refused_certificate_is_named_and_can_be_pinned(spawn, tmp_path):
             reason(listener, digits)
         for listener in other:
             reason(listener, "is not the one that is pinned")
+
+
+def test_multipart_boundaries_are_not_heard_as_knocks(spawn):
+    def parts():
+        return (b"--x\r\n\r\n" + each for each in pieces(mu_law(NARROW), 160))
+
+    with camera({"http": ("multipart/x-mixed-replace; boundary=x", parts)}) as server:
+        reason(open_stream(spawn, server, "http", "--format", "PCMU/8000"), "multipart")
+
+
+def test_the_daemon_is_found_by_the_systems_resolver(daemon):
+    # Like NAME.local, this short form of 127.0.0.1 is known to it and not to gRPC's own.
+    suavity("sources", "--server", daemon.address.replace("127.0.0.1", "127.1"))
 
 
 def check(spawn, *arguments, **options):

@@ -112,6 +112,14 @@ class Request {
 
   void read(GInputStream* body) {
     SoupMessageHeaders* headers = soup_message_get_response_headers(message_.get());
+    if (const char* type = soup_message_headers_get_content_type(headers, nullptr);
+        type != nullptr && common::lower_case(type).starts_with("multipart/")) {
+      hang_up();
+      // With --format, each boundary would be heard as a knock.
+      throw std::runtime_error(
+          "it sends multipart content, which is not read; ask for httptype=singlepart, or use "
+          "RTSP");
+    }
     FormatHints hints;
     if (microphone_.format) {
       hints.forced = microphone_.format->pcm;
