@@ -71,8 +71,8 @@ class Handler(socketserver.StreamRequestHandler):
                       f"Content-Base: rtsp://{server.place}/{name}/\r\n"
                       f"Content-Length: {len(body)}\r\n\r\n{body}".encode())
         else:
-            self.send(f"{start}Public: DESCRIBE, SETUP, PLAY\r\nSession: 1\r\n"
-                      "Transport: RTP/AVP/TCP;unicast;interleaved=0-1;ssrc=00000001\r\n\r\n".encode())
+            self.send(f"{start}Public: DESCRIBE, SETUP, PLAY\r\nSession: 1\r\nTransport: "
+                      "RTP/AVP/TCP;unicast;interleaved=0-1;ssrc=00000001\r\n\r\n".encode())
             if method == "PLAY":
                 framed = (b"$\0" + struct.pack(">H", len(each)) + each for each in stream())
                 threading.Thread(target=self.play, args=[framed], daemon=True).start()
@@ -92,7 +92,8 @@ def camera(streams, login=None, tls=None):
     The description is a media type for HTTP, and for RTSP what follows "RTP/AVP " in the SDP.
     """
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
-        server.daemon_threads, server.streams, server.login, server.requests = True, streams, login, []
+        server.daemon_threads = True
+        server.streams, server.login, server.requests = streams, login, []
         server.socket.listen(64)
         server.place = f"127.0.0.1:{server.server_address[1]}"
         if tls:
