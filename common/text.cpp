@@ -30,9 +30,9 @@ std::string decode_text(std::string_view bytes) {
   }
   gsize size = 0;
   const std::unique_ptr<gchar, decltype(&g_free)> converted(
-      encoding == nullptr
-          ? nullptr
-          : g_convert(bytes.data(), std::ssize(bytes), "UTF-8", encoding, nullptr, &size, nullptr),
+      encoding == nullptr ? nullptr
+                          : g_convert(bytes.data(), static_cast<gssize>(bytes.size()), "UTF-8",
+                                      encoding, nullptr, &size, nullptr),
       g_free);
   return std::string(without_bom(converted ? std::string_view(converted.get(), size) : bytes));
 }

@@ -197,7 +197,7 @@ void judge(const ListenPlan& plan, const Trial& trial, Findings& findings) {
 }
 
 std::string describe_cycle(const Window& window) {
-  const std::string period = format_period(window.period_seconds);
+  std::string period = format_period(window.period_seconds);
   if (window.basis == Basis::kMainsHum) return period + ", mains hum";
   if (window.rpm) return fmt::format("{}, {:.0f} rpm", period, *window.rpm);
   if (window.fundamental_hz) return fmt::format("{}, {:.1f} Hz", period, *window.fundamental_hz);
