@@ -13,6 +13,7 @@ void add_commands(Command program) {
   add_history(program);
   add_baseline(program);
   add_alerts(program);
+  add_outputs(program);
   add_backup(program);
   add_token(program);
   program.footer("Exit status: 0 on success, 1 on failure, 2 on wrong usage.");

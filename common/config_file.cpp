@@ -159,7 +159,7 @@ void ConfigFile::parse_header(std::string_view text, int line) {
               fmt::format("section {} is also on line {}; join the two", quote(text), other.line_));
     }
   }
-  add_section(kind, name, line);
+  add_section(kind, name, line).present_ = true;
 }
 
 void ConfigFile::parse_setting(std::string_view text, int line) {

@@ -22,6 +22,8 @@ class ConfigError : public std::runtime_error {
 class ConfigSection {
  public:
   [[nodiscard]] const std::string& name() const { return name_; }
+  /// Whether the file has its header.
+  [[nodiscard]] bool present() const { return present_; }
 
   std::optional<std::string> text(std::string_view key);
   /// true, false, yes, no, on or off.
@@ -49,6 +51,7 @@ class ConfigSection {
   std::string kind_;
   std::string name_;
   int line_ = 0;
+  bool present_ = false;
   bool known_ = false;
   std::vector<Setting> settings_;
   std::vector<std::string> known_keys_;

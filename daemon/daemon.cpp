@@ -4,17 +4,20 @@
 #include "daemon/admin/sources.h"
 #include "daemon/admin/tokens.h"
 #include "daemon/alerts/alerts.h"
-#include "daemon/alerts/delivery.h"
 #include "daemon/alerts/heartbeat.h"
 #include "daemon/alerts/webhooks.h"
 #include "daemon/archive/queries.h"
 #include "daemon/baselines/baselines.h"
 #include "daemon/cluster/jetstream_log.h"
+#include "daemon/email/email.h"
 #include "daemon/http/server.h"
 #include "daemon/ingest/publishing.h"
 #include "daemon/ingest/recorder.h"
 #include "daemon/log/local_log.h"
 #include "daemon/metrics/metrics.h"
+#include "daemon/modbus/modbus.h"
+#include "daemon/mqtt/mqtt.h"
+#include "daemon/outputs/receivers.h"
 #include "daemon/watch/watching.h"
 
 namespace suavity::daemon {
@@ -54,8 +57,12 @@ void Daemon::start() {
       context_, feed_, std::bind_front(&Alerts::on_baseline_changed, alerts.get())));
   modules_.push_back(make_heartbeat(context_, *alerts));
   modules_.push_back(std::move(alerts));
-  Delivery::add_kind(writer_);
-  modules_.push_back(make_webhooks(context_));
+  auto receivers = std::make_unique<Receivers>(context_);
+  add_webhooks(config_, feed_, *receivers);
+  add_email(config_, feed_, *receivers);
+  modules_.push_back(make_mqtt(context_, feed_, *receivers));
+  modules_.push_back(std::move(receivers));
+  modules_.push_back(make_modbus(context_, feed_));
   modules_.push_back(make_http_server(context_, certificates_, [this] {
     return render_metrics(context_, feed_, counts_, certificates_);
   }));

@@ -11,6 +11,7 @@ void add_baseline(Command program);
 void add_backup(Command program);
 void add_history(Command program);
 void add_listen(Command program);
+void add_outputs(Command program);
 void add_sources(Command program);
 void add_token(Command program);
 void add_watch(Command program);

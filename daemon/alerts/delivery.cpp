@@ -39,8 +39,8 @@ std::string apply_progress(Transaction& transaction, const std::string& payload)
 
 void Delivery::add_kind(Writer& writer) { writer.add_kind(kProgressKind, apply_progress); }
 
-Delivery::Delivery(Context& context, std::string part, std::string key, Send send)
-    : context_(context), part_(std::move(part)), key_(std::move(key)), send_(std::move(send)) {}
+Delivery::Delivery(Context& context, Receiver receiver)
+    : context_(context), receiver_(std::move(receiver)) {}
 
 void Delivery::start() {
   // Before any alert can be proposed.
@@ -61,69 +61,94 @@ void Delivery::run(const std::stop_token& stop) {
   }
 }
 
-/// Tries the next event, if there is one. Returns how long to wait.
+/// Tries the next events, if there are any. Returns how long to wait.
 std::chrono::milliseconds Delivery::step(const std::stop_token& stop) {
   const bool leading = context_.log.ready() && context_.log.leader();
-  v1::AlertEvent event;
-  std::int64_t key = 0;
-  if (leading) {
-    const auto snapshot = context_.store.read();
-    Rows row = snapshot->query(
-        "SELECT key, event FROM alert_events "
-        "WHERE key > max(?, (SELECT sent FROM webhooks WHERE name = ?)) ORDER BY key LIMIT 1",
-        sent_, key_);
-    if (row.next()) {
-      key = row.integer(0);
-      event = parse_stored<v1::AlertEvent>(row.bytes(1));
-    }
+  if (leading) collect();
+  if (leading && waiting_.empty() && seen_ > sent_) {
+    move_on();
+    return 0ms;
   }
-  if (key == 0) {
+  if (!leading || waiting_.empty()) {
     retry_ = 0ms;
     lost_ = lost_ && leading;
-    if (!lost_) context_.health.clear(part_);
+    if (!lost_) context_.health.clear(receiver_.part);
     return kPollInterval;
   }
+  admitted_ = admitted_ || !receiver_.admit || receiver_.admit(waiting_);
+  if (!admitted_) return kPollInterval;
 
-  const Attempt attempt = send_(event, stop);
+  const Attempt attempt = receiver_.send(waiting_, stop);
   lost_ = attempt.result != Attempt::Result::kDelivered;
   if (!lost_) {
-    context_.health.clear(part_);
+    context_.health.clear(receiver_.part);
     retry_ = 0ms;
   } else if (stop.stop_requested()) {
     return 0ms;
   } else if (attempt.result == Attempt::Result::kRefused && ++refusals_ >= kMaxRefusals) {
-    give_up(event, attempt.problem);
+    give_up(attempt.problem);
     retry_ = 0ms;
   } else if (retry_ > 0ms && SteadyClock::now() - failing_since_ >= kPatience &&
-             now_ns() - to_ns(event.time()) >= kPatience.count()) {
-    give_up(event, attempt.problem);
+             now_ns() - to_ns(waiting_.back().time()) >= kPatience.count()) {
+    give_up(attempt.problem);
   } else {
     return retry(attempt.problem);
   }
-  refusals_ = 0;
-  sent_ = key;
-  report_progress();
+  move_on();
   return 0ms;
+}
+
+/// Adds to the waiting events.
+void Delivery::collect() {
+  const auto snapshot = context_.store.read();
+  const auto stored = snapshot->integer("SELECT sent FROM webhooks WHERE name = ?", receiver_.key);
+  if (!stored) return;
+  if (*stored > sent_) {
+    // An earlier run, or another daemon, has sent these.
+    seen_ = sent_ = *stored;
+    waiting_.clear();
+  }
+  Rows rows = snapshot->query(
+      "SELECT key, event FROM alert_events WHERE key > ? ORDER BY key LIMIT 1000", seen_);
+  while (waiting_.size() < receiver_.max_events && rows.next()) {
+    auto event = parse_stored<v1::AlertEvent>(rows.bytes(1));
+    if (wants(event)) waiting_.push_back(std::move(event));
+    seen_ = rows.integer(0);
+  }
+}
+
+bool Delivery::wants(const v1::AlertEvent& event) const {
+  return !event.silenced() && event.alert().source_id().starts_with(receiver_.source_prefix);
+}
+
+/// Is done with all that has been seen.
+void Delivery::move_on() {
+  waiting_.clear();
+  admitted_ = false;
+  refusals_ = 0;
+  sent_ = seen_;
+  report_progress();
 }
 
 std::chrono::milliseconds Delivery::retry(const std::string& problem) {
   if (retry_ == 0ms) failing_since_ = SteadyClock::now();
-  context_.health.report(part_, Effect::kNoDelivery,
-                         fmt::format("{}: {}; trying again", part_, problem));
+  context_.health.report(receiver_.part, Effect::kNoDelivery,
+                         fmt::format("{}: {}; trying again", receiver_.part, problem));
   return retry_ = std::clamp(2 * retry_, kFirstRetry, kLongestRetry);
 }
 
-void Delivery::give_up(const v1::AlertEvent& event, const std::string& problem) {
-  const std::string message =
-      fmt::format("{}: gave up on event {}: {}", part_, event.event_id(), problem);
+void Delivery::give_up(const std::string& problem) {
+  const std::string message = fmt::format(
+      "{}: gave up on event {}{}: {}", receiver_.part, waiting_.front().event_id(),
+      waiting_.size() > 1 ? fmt::format(" and {} more", waiting_.size() - 1) : "", problem);
   // Health has logged the first failure, and logs no more.
   log_warning(message);
-  context_.health.report(part_, Effect::kNoDelivery, message);
+  context_.health.report(receiver_.part, Effect::kNoDelivery, message);
 }
 
 void Delivery::report_progress() {
   std::string payload;
-  put_string(payload, key_);
+  put_string(payload, receiver_.key);
   put_varint(payload, sent_);
   context_.log.append({.kind = kProgressKind, .payload = std::move(payload)});
 }

@@ -1,48 +1,50 @@
 #include "daemon/alerts/webhooks.h"
 
-#include <list>
-
-#include "daemon/alerts/delivery.h"
 #include "daemon/alerts/endpoint.h"
+#include "daemon/chat/formats.h"
 #include "proto/convert.h"
 
 namespace suavity::daemon {
 namespace {
 
-Attempt post(const Endpoint& endpoint, const v1::AlertEvent& event, const std::stop_token& stop) {
-  const Endpoint::Answer answer = endpoint.post(proto::to_json(event), event.event_id(), stop);
+std::string body_of(const v1::AlertEvent& event, const WebhookConfig& webhook, const Feed& feed,
+                    const std::string& public_url) {
+  switch (webhook.format) {
+    case WebhookConfig::Format::kSlack:
+      return slack_body(notice_of(event, feed, public_url));
+    case WebhookConfig::Format::kTeams:
+      return teams_body(notice_of(event, feed, public_url));
+    case WebhookConfig::Format::kNtfy:
+      return ntfy_body(notice_of(event, feed, public_url), webhook.ntfy_topic);
+    case WebhookConfig::Format::kJson:
+      break;
+  }
+  return proto::to_json(event);
+}
+
+Attempt outcome_of(const Endpoint::Answer& answer) {
   if (answer.ok()) return {};
   // Bad Request, Content Too Large and Unprocessable Content.
   const bool refused = answer.status == 400 || answer.status == 413 || answer.status == 422;
   return {refused ? Attempt::Result::kRefused : Attempt::Result::kFailed, answer.words};
 }
 
-class Webhooks final : public Module {
- public:
-  explicit Webhooks(Context& context) {
-    for (const WebhookConfig& config : context.config.webhooks) {
-      const std::string part = "webhook " + config.name;
-      deliveries_.emplace_back(context, part, config.name,
-                               std::bind_front(post, Endpoint(part, config)));
-    }
-  }
-
-  void start() override {
-    for (Delivery& delivery : deliveries_) delivery.start();
-  }
-
-  void stop() override {
-    for (Delivery& delivery : deliveries_) delivery.stop();
-  }
-
- private:
-  std::list<Delivery> deliveries_;
-};
-
 }  // namespace
 
-std::unique_ptr<Module> make_webhooks(Context& context) {
-  return std::make_unique<Webhooks>(context);
+void add_webhooks(const Config& config, const Feed& feed, Receivers& receivers) {
+  for (const WebhookConfig& webhook : config.outputs.webhooks) {
+    const std::string section = "webhook " + webhook.name;
+    auto post = [&, endpoint = Endpoint(section, webhook)](Events events,
+                                                           const std::stop_token& stop) {
+      const std::string body = body_of(events[0], webhook, feed, config.outputs.public_url);
+      return outcome_of(endpoint.post(body, events[0].event_id(), stop));
+    };
+    receivers.add({.section = section,
+                   .part = section,
+                   .key = webhook.name,
+                   .source_prefix = webhook.source_prefix,
+                   .send = std::move(post)});
+  }
 }
 
 }  // namespace suavity::daemon

@@ -1,13 +1,12 @@
 #pragma once
 
-#include <memory>
-
-#include "daemon/context.h"
+#include "daemon/archive/feed.h"
+#include "daemon/config/config.h"
+#include "daemon/outputs/receivers.h"
 
 namespace suavity::daemon {
 
-/// Posts each alert event to each webhook, in order and at least once. How far each has got is in
-/// the log, so a restarted daemon, or the next leader of a cluster, goes on from there.
-std::unique_ptr<Module> make_webhooks(Context& context);
+/// Has each alert event posted to each webhook, in its format. Throws ConfigError.
+void add_webhooks(const Config& config, const Feed& feed, Receivers& receivers);
 
 }  // namespace suavity::daemon

@@ -5,6 +5,8 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
+#include <climits>
 #include <cstdlib>
 
 #include "common/text.h"
@@ -81,10 +83,6 @@ void read_nats(ConfigSection& section, NatsConfig& nats) {
   }
 }
 
-bool is_http_url(std::string_view text) {
-  return text.starts_with("http://") || text.starts_with("https://");
-}
-
 void read_http(ConfigSection& section, Config& config) {
   read(section, "http_hosts", config.http_hosts, parse_list);
   for (const std::string& host : config.http_hosts) {
@@ -101,20 +99,13 @@ void read_http(ConfigSection& section, Config& config) {
   }
 }
 
-WebhookConfig read_webhook(ConfigSection& section) {
-  WebhookConfig webhook{section.name(), section.text("url").value_or(""),
-                        section.text("token_file").value_or(""),
-                        section.text("tls_ca").value_or("")};
-  if (!is_http_url(webhook.url)) section.fail("url", "must start with http:// or https://");
-  return webhook;
-}
-
-void read_heartbeat(ConfigSection& section, HeartbeatConfig& heartbeat) {
+void read_heartbeat(ConfigSection& section, HeartbeatConfig& heartbeat,
+                    const std::filesystem::path& folder) {
   const auto interval = section.duration("interval");
   if (!interval && !section.text("url") && !section.text("token_file") && !section.text("tls_ca")) {
     return;
   }
-  heartbeat.endpoint = read_webhook(section);
+  heartbeat.endpoint = read_endpoint(section, folder);
   assign(heartbeat.interval, interval);
   if (heartbeat.interval < 1s || heartbeat.interval > 24h) {
     section.fail("interval", "must be from 1s to 24h");
@@ -127,11 +118,6 @@ void resolve_paths(Config& config, const std::filesystem::path& folder) {
   std::vector files = {&config.tls.cert,       &config.tls.key,  &config.tls.client_ca,
                        &nats.tls_ca,           &nats.tls_cert,   &nats.tls_key,
                        &nats.credentials_file, &nats.token_file, &nats.password_file};
-  for (WebhookConfig& webhook : config.webhooks) {
-    files.insert(files.end(), {&webhook.token_file, &webhook.tls_ca});
-  }
-  WebhookConfig& heartbeat = config.heartbeat.endpoint;
-  files.insert(files.end(), {&heartbeat.token_file, &heartbeat.tls_ca});
   for (std::string* file : files) {
     if (!file->empty()) *file = folder / *file;
   }
@@ -153,6 +139,18 @@ std::filesystem::path default_data_dir() {
   if (const passwd* user = home.empty() ? getpwuid(getuid()) : nullptr) home = user->pw_dir;
   if (home.empty()) throw ConfigError("this user has no home folder; give --data-dir");
   return home + "/.local/state/suavity";
+}
+
+/// Empty if the port is not known yet.
+std::string default_public_url(const Config& config) {
+  Address address = config.http;
+  if (address.port == 0) return {};
+  if (address.host == "0.0.0.0" || address.host == "::") {
+    std::array<char, HOST_NAME_MAX + 1> name{};
+    if (gethostname(name.data(), HOST_NAME_MAX) != 0) return {};
+    address.host = name.data();
+  }
+  return (config.tls.cert.empty() ? "http://" : "https://") + address.to_string();
 }
 
 }  // namespace
@@ -178,19 +176,23 @@ Config parse_config(std::string_view text, const std::string& path) {
 
   read_store(file.section("store"), config.store);
   read_nats(file.section("nats"), config.nats);
-  for (ConfigSection* section : file.named_sections("webhook")) {
-    if (config.webhooks.size() == 32) section->fail("url", "there may be at most 32 webhooks");
-    config.webhooks.push_back(read_webhook(*section));
+  const std::filesystem::path folder = std::filesystem::path(path).parent_path();
+  config.outputs = read_outputs(file, folder);
+  // Whoever follows a link must be let in.
+  if (const std::string& url = config.outputs.public_url; !url.empty()) {
+    const std::size_t host = url.find("//") + 2;
+    config.http_hosts.push_back(url.substr(host, url.find_first_of(":/", host) - host));
   }
-  read_heartbeat(file.section("heartbeat"), config.heartbeat);
+  read_heartbeat(file.section("heartbeat"), config.heartbeat, folder);
 
   file.refuse_unknown();
-  resolve_paths(config, std::filesystem::path(path).parent_path());
+  resolve_paths(config, folder);
   return config;
 }
 
 void complete_config(Config& config) {
   if (config.data_dir.empty()) config.data_dir = default_data_dir();
+  if (config.outputs.public_url.empty()) config.outputs.public_url = default_public_url(config);
   const TlsConfig& tls = config.tls;
   if (tls.cert.empty() != tls.key.empty() || (tls.cert.empty() && !tls.client_ca.empty())) {
     throw ConfigError("TLS needs both --tls-cert and --tls-key");
@@ -201,6 +203,10 @@ void complete_config(Config& config) {
         "or --insecure to let in anyone who can reach it",
         (config.listen.is_loopback() ? config.http : config.listen).to_string()));
   }
+}
+
+bool is_http_url(std::string_view text) {
+  return text.starts_with("http://") || text.starts_with("https://");
 }
 
 std::vector<std::string> parse_list(std::string_view text) {

@@ -9,6 +9,7 @@
 
 #include "common/address.h"
 #include "common/config_file.h"
+#include "daemon/config/outputs.h"
 
 namespace suavity::daemon {
 
@@ -63,15 +64,6 @@ struct NatsConfig {
   std::string found_from;
 };
 
-struct WebhookConfig {
-  std::string name;
-  std::string url;
-  /// Holds a bearer token to send.
-  std::string token_file;
-  /// When set, it is trusted instead of the system's authorities.
-  std::string tls_ca;
-};
-
 struct HeartbeatConfig {
   /// Without a url there is no heartbeat.
   WebhookConfig endpoint;
@@ -92,7 +84,7 @@ struct Config {
   StoreConfig store;
   LimitsConfig limits;
   NatsConfig nats;
-  std::vector<WebhookConfig> webhooks;
+  OutputsConfig outputs;
   HeartbeatConfig heartbeat;
 
   /// Whoever may open this socket is an admin.
@@ -106,9 +98,11 @@ struct Config {
 /// Throws ConfigError. Relative paths in the text start from the folder of `path`.
 Config parse_config(std::string_view text, const std::string& path);
 
-/// Fills in the data folder if none is set, and throws ConfigError for settings that do not go
-/// together. For when the command line has had its say.
+/// Fills in the data folder and the public URL if they are not set, and throws ConfigError for
+/// settings that do not go together. For when the command line has had its say.
 void complete_config(Config& config);
+
+bool is_http_url(std::string_view text);
 
 /// The items of "a, b,c". Throws std::invalid_argument for one that is empty or has a space in it.
 std::vector<std::string> parse_list(std::string_view text);

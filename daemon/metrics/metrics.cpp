@@ -117,7 +117,7 @@ void add_alerts(Metrics& metrics, Context& context) {
     metrics.add("suavity_alert_open", "1 while the rule's alert for the source is open.", 1,
                 {{"source_id", std::string(row.bytes(0))}, {"rule_id", std::string(row.bytes(1))}});
   }
-  for (const WebhookConfig& webhook : context.config.webhooks) {
+  for (const WebhookConfig& webhook : context.config.outputs.webhooks) {
     const auto waiting = snapshot->integer(
         "SELECT (SELECT max(key) FROM alert_events) - sent FROM webhooks WHERE name = ?",
         webhook.name);

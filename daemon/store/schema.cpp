@@ -139,6 +139,15 @@ CREATE TABLE webhooks (
 // Packed readings, summaries and baselines may hold more than version 1 can read. What it wrote
 // reads the same, and is not rewritten.
 constexpr const char* kVersion2 = R"sql(
+CREATE TABLE modbus_blocks (     -- rows outlive their source
+  block INTEGER PRIMARY KEY,     -- counts up from 0
+  source_id TEXT NOT NULL UNIQUE
+);
+
+CREATE TABLE mqtt_deletions (    -- deleted sources whose topics a broker may still retain
+  key INTEGER PRIMARY KEY AUTOINCREMENT,
+  source_id TEXT NOT NULL
+);
 )sql";
 
 constexpr const char* kMigrations[] = {kVersion1, kVersion2};

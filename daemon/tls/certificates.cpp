@@ -66,8 +66,15 @@ Certificates::Certificates(const Config& config, Health& health)
             {"nats tls_cert", config.nats.tls_cert, false},
             {"nats tls_ca", config.nats.tls_ca, true},
             {"heartbeat tls_ca", config.heartbeat.endpoint.tls_ca, true}};
-  for (const WebhookConfig& webhook : config.webhooks) {
+  for (const WebhookConfig& webhook : config.outputs.webhooks) {
     files_.push_back({fmt::format("webhook {} tls_ca", webhook.name), webhook.tls_ca, true});
+  }
+  for (const EmailConfig& email : config.outputs.emails) {
+    files_.push_back({fmt::format("email {} tls_ca", email.name), email.server.tls_ca, true});
+  }
+  if (const auto& mqtt = config.outputs.mqtt) {
+    files_.push_back({"mqtt tls_cert", mqtt->tls_cert, false});
+    files_.push_back({"mqtt tls_ca", mqtt->server.tls_ca, true});
   }
   std::erase_if(files_, [](const File& file) { return file.path.empty(); });
   tick();

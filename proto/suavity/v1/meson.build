@@ -2,6 +2,9 @@
 message_protos = ['reading', 'publish', 'query', 'source', 'admin', 'baseline', 'logbook', 'alert']
 service_protos = ['reading_service', 'source_service', 'admin_service', 'baseline_service', 'alert_service']
 
+message_protos += 'output'
+service_protos += 'output_service'
+
 proto_root = meson.project_source_root() / 'proto'
 generated_root = meson.project_build_root() / 'proto'
 
