@@ -20,6 +20,7 @@ test(
       'allocation_test.cpp',
       'analyser_test.cpp',
       'baseline_test.cpp',
+      'drift_test.cpp',
       'paper_test.cpp',
       'picking_test.cpp',
       'quality_test.cpp',

@@ -51,6 +51,22 @@ TEST(Packing, AnAnalysedReadingComesBackWholeFromHalfItsSize) {
   reading.clear_method();
   EXPECT_EQ(repacked(reading), reading.SerializeAsString());
   EXPECT_LT(packed_bytes, reading.ByteSizeLong() / 2);
+  // Its row and its place in the index take about 40 bytes more.
+  EXPECT_LE(packed_bytes, 260U);
+}
+
+TEST(Packing, AnySeriesKeepsItsBits) {
+  std::mt19937 random(1);
+  for (int round = 0; round < 500; ++round) {
+    v1::Reading reading;
+    auto& floors = *reading.mutable_signature()->mutable_fine()->mutable_floor_db();
+    const int reach = 1 << round % 24;
+    for (int i = round % 70; i > 0; --i) {
+      floors.Add(static_cast<float>(std::uniform_int_distribution(-reach, reach)(random)) / 2);
+    }
+    if (round % 5 == 0) floors.Add(std::array{-0.0F, 0.3F, 1e30F, NAN}[round / 5 % 4]);
+    ASSERT_EQ(repacked(reading), reading.SerializeAsString()) << round;
+  }
 }
 
 TEST(Packing, AnyNumberKeepsItsBits) {

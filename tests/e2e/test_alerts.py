@@ -95,7 +95,8 @@ def test_the_life_of_a_drift_alert(daemon, spawn):
 
     publish(daemon, seconds("c1", 1, bands=LEAKING))
     [alert] = wait_until(lambda: alerts(daemon))
-    assert "Drift rose to" in alert["summary"] and "(threshold 2): hiss at 4 kHz, " in alert["summary"]
+    assert "Drift rose to" in alert["summary"]
+    assert "(threshold 2): hiss at 4 kHz, " in alert["summary"]
     assert alert["drift_changes"][0]["band_hz"] == 4000
     assert alert["summary"] in on(daemon, "alerts").stdout
     on(daemon, "alerts", "acknowledge", alert["alert_id"], "--comment", "valve ordered")

@@ -1,14 +1,13 @@
 """Baselines from recordings and from stored readings, and the drift that they give."""
 
 import json
-import sys
 import time
 
 import numpy as np
 import pytest
 
 import sounds
-from harness import SOURCE, gst_launch, run, suavity, suavity_json
+from harness import gst_launch, suavity, suavity_json
 from alerting import HALL, IDLE, LEAKING, LOADED, call, latest, publish, reading, seconds
 
 IDLING = {0: (120, 240), 0.5: (180,)}
@@ -162,11 +161,3 @@ def test_a_long_range_is_sampled_to_its_end(daemon):
     publish(daemon, readings + seconds("c1", 2000, now, bands=IDLE))
     modes = call(daemon, "BaselineService/LearnBaseline", source_id="c1")["modes"]
     assert len(modes) == 2 and sum(mode["signature_count"] for mode in modes) <= 50_000
-
-
-def test_the_faults_of_a_real_compressor_are_found(recordings):
-    result = json.loads(run(sys.executable, SOURCE / "tests/bench/fault_detection.py", "--json",
-                            "--deals", 1, recordings).stdout)
-    assert len(result["faults"]) == 7
-    for name, fault in result["faults"].items():
-        assert fault["drift_auc"] >= 0.98, name

@@ -96,7 +96,7 @@ struct DriftChange {
 struct Drift {
   /// About 1 for sound like that which was learned, which seldom reaches 2.
   double value = 0;
-  /// The nearest mode.
+  /// The mode that the changes are from: the nearest, or with a high drift the nearest of its duty.
   std::size_t mode = 0;
   /// The most telling first.
   BoundedVector<DriftChange, 3> changes;

@@ -18,6 +18,7 @@ using Changes = BoundedVector<float, kMaxBands>;
 /// A check below this has nothing to tell.
 constexpr float kLeastNamedDrift = 1.5F;
 constexpr float kLeastNamedSpreads = 2;
+constexpr float kLeastNamedImpactsDb = 4;
 /// The gain has changed if this share of the bands have moved together, by more than this.
 constexpr double kGainShare = 0.6;
 constexpr float kLeastGainDb = 6;
@@ -101,17 +102,18 @@ void name_changes(const Mode& mode, const Signature& signature, const Comparison
   };
 
   const auto of = [&](Check check) { return drifts[static_cast<std::size_t>(check)]; };
-  // A tone or impacts also move the bands that they are in, and say more than those do.
-  const auto cause = [&](Check check) {
-    return of(check) + (of(check) > kDriftThreshold ? 1e6F : 0);
-  };
+  // Impacts also make lines, and both move the bands that they are in. The cause says the most.
+  constexpr float kFirst = 2e6F;
+  constexpr float kSecond = 1e6F;
+  const bool has_impacts =
+      drift.value >= kLeastNamedDrift && comparison.impacts.excess_db >= kLeastNamedImpactsDb;
   struct Finding {
     float rank;
     Check check;
   };
   std::array<Finding, 7> findings{{
-      {cause(Check::kNewTone), Check::kNewTone},
-      {cause(Check::kImpacts), Check::kImpacts},
+      {of(Check::kNewTone) > kDriftThreshold ? kSecond : of(Check::kNewTone), Check::kNewTone},
+      {has_impacts ? kFirst : of(Check::kImpacts), Check::kImpacts},
       {std::max(of(Check::kFloors), of(Check::kOneFloor)), Check::kFloors},
       {std::max(of(Check::kSways), of(Check::kOneSway)), Check::kSways},
       {std::max(of(Check::kFlutters), of(Check::kOneFlutter)), Check::kFlutters},

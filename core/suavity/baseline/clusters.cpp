@@ -28,9 +28,11 @@ constexpr float kAssumedNoiseDb = 1.5F;
 constexpr float kDistinct = 2.5F;
 /// That doubles for a group of so few stretches.
 constexpr float kFewStretches = 1.5F;
-/// A group below both of these is a passing sound.
+/// A group below this share is passing sounds if it is small, or if its points are so many times
+/// the noise apart.
+constexpr double kLeastGroupShare = 0.05;
 constexpr std::size_t kLeastCount = 10;
-constexpr double kLeastGroupShare = 0.02;
+constexpr float kMostRareSpread = 4;
 
 float squared_distance(const Values& a, const Values& b) {
   return std::transform_reduce(a.begin(), a.end(), b.begin(), 0.0F, std::plus{},
@@ -200,7 +202,9 @@ std::vector<Cluster> find_clusters(std::vector<Point> points, std::size_t most) 
   while (join_nearest(points, groups, separation, kDistinct)) {
   }
   std::erase_if(groups, [&](const Group& group) {
-    return group.members.size() < kLeastCount && group.size() < kLeastGroupShare * points.size();
+    const float spread = std::sqrt(group.all_scatter() / group.size() / noise.size());
+    return (group.members.size() < kLeastCount || spread > kMostRareSpread) &&
+           group.size() < kLeastGroupShare * points.size();
   });
   while (join_nearest(points, groups, evidence, kDistinct)) {
   }

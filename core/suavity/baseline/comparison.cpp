@@ -31,6 +31,8 @@ constexpr float kTrustAtOtherSpeed = 0.5F;
 constexpr float kMostToleranceHz = 30;
 /// A line this prominent sets how much its band sways.
 constexpr float kDominantDb = 6;
+/// It reaches over an edge from so many tolerances away.
+constexpr float kEdgeTolerances = 3;
 
 /// The highest frequency in the bands that are compared.
 float top_hz(std::size_t bands) { return static_cast<float>(1.12 * band_centre_hz(bands - 1)); }
@@ -56,17 +58,19 @@ void compare_features(const Profile& profile, const Features& features, Comparis
     set(kFirstCrestFeature + band, 0);
   }
 
-  // At a speed that was not learned, lines are in bands where they never were.
+  // A line that moves into another band, or to and fro across an edge, changes how both sway.
   const float known = learned_speed(profile, result.speed);
-  if (std::abs(result.speed / known - 1) < kToneTolerance.share / 2) return;
+  if (std::max(profile.fastest, result.speed) <
+      (1 + kSameSpeed) * std::min(profile.slowest, result.speed))
+    return;
   for (const OwnPeak& peak : profile.own_peaks) {
-    if (peak.db < kDominantDb) continue;
     const float low = peak.hz * std::min(known, result.speed);
     const float high = peak.hz * std::max(known, result.speed);
-    const std::size_t last = band_of(high + 3 * kToneTolerance.at(high));
-    for (std::size_t band = band_of(low - 3 * kToneTolerance.at(low)); band <= last; ++band) {
+    const std::size_t first = band_of(low - kEdgeTolerances * kToneTolerance.at(low));
+    const std::size_t last = band_of(high + kEdgeTolerances * kToneTolerance.at(high));
+    if (peak.db < kDominantDb || first == last) continue;
+    for (std::size_t band = first; band <= last; ++band)
       result.spreads[kFirstSwayFeature + band] = 0;
-    }
   }
 }
 
@@ -103,7 +107,9 @@ void compare_own_peaks(const Profile& profile, const FineSignature& fine, Tolera
     const float clear_db = std::min(own.db, kClearDb);
     lost += clear_db * std::max(clear_db - db, 0.0F);
     all += clear_db * clear_db;
-    const float spreads = std::max(own.db - db, db - own.highest_db) / own.spread_db;
+    const float upward_spread_db = own.spread_db + (own.highest_db - own.db) / 2;
+    const float spreads =
+        std::max((own.db - db) / own.spread_db, (db - own.highest_db) / upward_spread_db);
     if (spreads > result.own_tone.spreads) result.own_tone = {hz, db - own.db, 0, spreads};
   }
   result[Check::kOwnPeaks] = lost / all;

@@ -6,6 +6,8 @@
 #include <vector>
 
 #include "suavity/baseline/coarse.h"
+#include "suavity/baseline/comparison.h"
+#include "suavity/baseline/speed.h"
 #include "suavity/signature/decibels.h"
 
 namespace suavity {
@@ -15,15 +17,15 @@ namespace {
 constexpr float kAlikeShare = 0.7F;
 /// Bands rise and fall together, so all of them are worth about this many independent ones.
 constexpr float kIndependentBands = 4;
+/// Beyond this the spreads no longer describe a sound, and only its distance counts.
+constexpr float kFarDrift = 2;
 /// A level further off than this many spreads is taken for another gain.
-constexpr float kMostLevelSpreads = 5;
+constexpr float kMostLevelSpreads = 3;
 /// So much of the running, in all, may be quieter than the quietest that counts.
 constexpr double kRareShare = 0.03;
 
-/// A gap this wide between modes parts running from standing still, and the narrower one does if
-/// the cycle goes too.
-constexpr float kStopGapDb = 15;
-constexpr float kStopGapWithoutCycleDb = 6;
+/// A mode this far below the running is a stop if it has lost the cycle.
+constexpr float kStopWithoutCycleDb = 6;
 /// Loaded and idle are guessed if their levels are this far apart, in decibels and in spreads, and
 /// each has this share of the running.
 constexpr float kLoadGapDb = 2;
@@ -72,6 +74,31 @@ void guess(Mode& mode, Duty duty) {
   mode.duty_guessed = true;
 }
 
+/// Whether the lines that make most of a mode's sound are in another too, as when a machine idles.
+bool shares_lines(const Mode& louder, const Mode& quieter) {
+  if (!louder.profile || !quieter.profile) return false;
+  float floor = 0;
+  for (const float db : louder.profile->floor_db) floor += from_db(db);
+  std::vector<Peak> heard;
+  for (const OwnPeak& peak : quieter.profile->own_peaks) heard.push_back({peak.hz, peak.db});
+  const std::vector<OwnPeak>& own = louder.profile->own_peaks;
+  if (floor >= 0.5F || share_found(own, heard) <= 0.5F) return false;
+  // A neighbour's lines are in both, and may be the more prominent, but they are not the loudest.
+  const auto level_db = [&](const OwnPeak& peak) {
+    return peak.db + louder.profile->floor_db[band_of(peak.hz, louder.profile->floor_db.size())];
+  };
+  const float hz = std::ranges::max(own, {}, level_db).hz;
+  return highest_between(heard, hz / kSpeedMargin, hz * kSpeedMargin, kToneTolerance) > 0;
+}
+
+bool is_stop_beside(const Mode& mode, const Mode& running) {
+  const float below_db = running.level->least_dbfs - mode.level->usual_dbfs;
+  if (below_db >= kStopWithoutCycleDb && running.mean.envelope_db && !mode.mean.envelope_db)
+    return true;
+  return below_db >= kStopDb && !is_alike(mode.mean, running.mean) && !shares_lines(running, mode);
+}
+
+/// From the loudest mode down, by the same rule as for a stop that was never learned.
 void guess_stops(std::span<Mode> modes, Ladder ladder, std::span<const std::size_t> stretches) {
   // A din that came once does not make the machine beneath it a stop.
   const double all = count_of(modes, ladder);
@@ -79,17 +106,16 @@ void guess_stops(std::span<Mode> modes, Ladder ladder, std::span<const std::size
     return !modes[i].duty && stretches[i] < 2 && modes[i].signature_count < all / 4;
   };
   while (!ladder.empty() && passing(ladder.back())) ladder.pop_back();
-  if (ladder.size() < 2) return;
-  const std::size_t rung = above_widest_gap(modes, ladder);
-  const auto louder = std::span(ladder).subspan(rung);
-  for (const std::size_t i : std::span(ladder).first(rung)) {
-    Mode& mode = modes[i];
-    const auto stops_beside = [&](std::size_t other) {
-      const bool cycle_goes = modes[other].mean.envelope_db && !mode.mean.envelope_db;
-      if (gap_db(modes, ladder, rung) >= kStopGapWithoutCycleDb && cycle_goes) return true;
-      return gap_db(modes, ladder, rung) >= kStopGapDb && !is_alike(mode.mean, modes[other].mean);
-    };
-    if (!mode.duty && std::ranges::all_of(louder, stops_beside)) guess(mode, Duty::kStopped);
+  for (std::size_t rung = ladder.size(); rung-- > 0;) {
+    Mode& mode = modes[ladder[rung]];
+    bool has_louder = false;
+    bool stopped = !mode.duty;
+    for (const std::size_t other : std::span(ladder).subspan(rung + 1)) {
+      if (modes[other].duty == Duty::kStopped) continue;
+      has_louder = true;
+      stopped = stopped && is_stop_beside(mode, modes[other]);
+    }
+    if (has_louder && stopped) guess(mode, Duty::kStopped);
   }
 }
 
@@ -139,8 +165,10 @@ std::optional<Likeliest> likeliest_mode(const Baseline& baseline, const Signatur
     const float width = std::reduce(mode.spread.bands_db.begin(), mode.spread.bands_db.end());
     const float off = std::abs(level_dbfs - mode.level->usual_dbfs) / mode.level->spread_db;
     const float level = std::min(off, kMostLevelSpreads);
-    const float cost = kIndependentBands * (drift * drift / 2 + std::log(width)) +
-                       level * level / 2 +
+    const float near = std::min(drift, kFarDrift);
+    const float unlikeness =
+        std::log(width) + near * near / 2 + kFarDrift * std::log(std::max(drift / kFarDrift, 1.0F));
+    const float cost = kIndependentBands * unlikeness + level * level / 2 +
                        (off < kMostLevelSpreads ? std::log(mode.level->spread_db) : 0);
     if (!best || cost < best->cost) best = {i, cost};
   }

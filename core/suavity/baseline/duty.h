@@ -10,6 +10,9 @@
 
 namespace suavity {
 
+/// Sound that is this far below the quietest running, and like none, is a stop.
+inline constexpr float kStopDb = 10;
+
 /// Whether most of the power of two sounds is in the same bands, as it is when only the gain
 /// differs.
 bool is_alike(const Signature& one, const Signature& other);

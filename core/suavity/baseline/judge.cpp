@@ -15,8 +15,6 @@
 namespace suavity {
 namespace {
 
-/// Sound that is this far below the quietest running, and like none, is a stop.
-constexpr float kStopDb = 10;
 /// No hall is white, and few are this far below the machine.
 constexpr float kDeadDb = 35;
 /// A stop only takes sound away, so white noise that fills a band by this much is no stop either.
@@ -37,25 +35,36 @@ Results calibrated(const Comparison& comparison, const Profile& profile,
   return drifts_of(results, profile.calibrations);
 }
 
-/// Nothing unless the signature and every running mode have their fine parts.
-std::optional<Drift> fine_drift(const Baseline& baseline, const Signature& signature) {
+/// One mode's comparison, with its checks' drifts and their combination.
+struct Trial {
+  std::size_t mode = 0;
+  Comparison comparison{};
+  Results drifts{};
+  float drift = HUGE_VALF;
+};
+
+/// Nothing unless the signature and every running mode have their fine parts. A great change can
+/// bring a sound nearest to a mode that the machine is not in, so it is told against one of `duty`.
+std::optional<Drift> fine_drift(const Baseline& baseline, const Signature& signature,
+                                std::optional<Duty> duty) {
   const auto lacks = [](const Mode& mode) { return !mode.profile && mode.duty != Duty::kStopped; };
   if (!signature.fine || std::ranges::any_of(baseline.modes, lacks)) return std::nullopt;
   const Features features = features_of(*signature.fine);
-  Drift drift{HUGE_VAL, 0, {}};
-  Comparison nearest;
-  Results nearest_drifts{};
+  Trial nearest;
+  Trial nearest_of_duty;
   for (std::size_t i = 0; i < baseline.modes.size(); ++i) {
     const Mode& mode = baseline.modes[i];
     if (mode.duty == Duty::kStopped) continue;
-    const Comparison comparison = compare(mode, signature, features);
-    const auto drifts = calibrated(comparison, *mode.profile, *signature.fine);
-    if (combined(drifts) >= drift.value) continue;
-    drift = {combined(drifts), i, {}};
-    nearest = comparison;
-    nearest_drifts = drifts;
+    Trial trial{i, compare(mode, signature, features)};
+    trial.drifts = calibrated(trial.comparison, *mode.profile, *signature.fine);
+    trial.drift = combined(trial.drifts);
+    if (trial.drift < nearest.drift) nearest = trial;
+    if (trial.drift < nearest_of_duty.drift && (!duty || mode.duty == duty))
+      nearest_of_duty = trial;
   }
-  name_changes(baseline.modes[drift.mode], signature, nearest, nearest_drifts, drift);
+  const Trial& told = nearest.drift > kDriftThreshold ? nearest_of_duty : nearest;
+  Drift drift{nearest.drift, told.mode, {}};
+  name_changes(baseline.modes[told.mode], signature, told.comparison, told.drifts, drift);
   return drift;
 }
 
@@ -101,7 +110,7 @@ bool is_changing(const Baseline& baseline, const Signature& signature, float lev
 }  // namespace
 
 Drift measure_drift(const Baseline& baseline, const Signature& signature) {
-  if (const auto drift = fine_drift(baseline, signature)) return *drift;
+  if (const auto drift = fine_drift(baseline, signature, std::nullopt)) return *drift;
   return coarse::measure_drift(baseline, signature);
 }
 
@@ -118,7 +127,7 @@ Verdict judge(const Baseline& baseline, const Signature& signature, double level
   }
   if (is_learned_stop(baseline, signature, level, running)) return {Duty::kStopped, std::nullopt};
 
-  std::optional<Drift> drift = fine_drift(baseline, signature);
+  std::optional<Drift> drift = fine_drift(baseline, signature, baseline.modes[running.mode].duty);
   if (!drift) {
     drift = coarse::measure_drift(baseline, signature);
     name_coarse_changes(baseline.modes[drift->mode], signature, level, *drift);
@@ -130,6 +139,12 @@ Verdict judge(const Baseline& baseline, const Signature& signature, double level
   if (faint && std::ranges::none_of(baseline.modes, alike) &&
       (drift->value > kDriftThreshold || lags)) {
     return {Duty::kStopped, std::nullopt};
+  }
+  // For a moment after it stops, the signature is still that of what it did before.
+  if (faint && lags) {
+    const Likeliest before =
+        *likeliest_mode(baseline, signature, signature.fine->level_dbfs, false);
+    return {baseline.modes[before.mode].duty, std::nullopt};
   }
   if (is_changing(baseline, signature, level, running.mode)) drift.reset();
   return {baseline.modes[running.mode].duty, drift};

@@ -24,7 +24,7 @@ constexpr float kSettledShare = 0.8F;
 constexpr double kLeastKnockingShare = 0.75;
 /// However steady a machine was while it was learned, it will not stay steadier than this.
 constexpr float kLeastSpreadDb = 0.55F;
-constexpr float kLeastToneSpreadDb = 2;
+constexpr float kLeastToneSpreadDb = 1.5F;
 /// What a feature is taken to vary by when one stretch is all there is.
 constexpr float kAssumedSpreadDb = 1.5F;
 /// A few stretches say little of one feature's spread, but much of that of its kind. That counts as
@@ -58,10 +58,10 @@ float quantile_of(const Rows& rows, double share, const Get& get) {
 void set_spreads(const Features& variances, std::size_t first, std::size_t end, float stretches,
                  Profile& profile) {
   const float measured = stretches - 1;
-  const float mean_variance = std::accumulate(&variances[first], variances.data() + end, 0.0F) /
-                              static_cast<float>(end - first);
+  Features order = variances;
+  const float middle = median(std::span(order).subspan(first, end - first));
   const float usual =
-      std::lerp(mean_variance, kAssumedSpreadDb * kAssumedSpreadDb, 1 / (stretches * stretches));
+      std::lerp(middle, kAssumedSpreadDb * kAssumedSpreadDb, 1 / (stretches * stretches));
   for (std::size_t i = first; i < end; ++i) {
     const float variance =
         (stretches * variances[i] + kUsualWeight * usual) / (measured + kUsualWeight);
@@ -248,7 +248,7 @@ Profile learn_profile(std::span<const Member> members, const Mode& mode) {
     }
     results.push_back(comparison.statistics);
   }
-  profile.calibrations = calibrate(results, stretches);
+  profile.calibrations = calibrate(results, stretches, profile.seconds);
   return profile;
 }
 

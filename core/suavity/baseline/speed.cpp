@@ -14,14 +14,16 @@ namespace {
 constexpr float kWidestSpeedRatio = 3;
 /// So many of the highest own peaks propose speeds.
 constexpr std::size_t kAnchors = 4;
-/// Another speed must agree so many times better than the usual one, and find more of the own
+/// A far speed must agree so many times better than the usual one. Any must find more of the own
 /// peaks again than chance does: by their sum, and as a share of it.
 constexpr float kClearlyBetter = 1.3F;
 constexpr float kLeastAgreementDb = 16;
 constexpr float kLeastAgreement = 0.35F;
 /// A peak is the machine's own if no more than this share of the signatures lack it.
 constexpr double kAbsentShare = 0.2;
-constexpr float kLeastOwnSpreadDb = 1.5F;
+/// A peak's height varies by this at the least, and by the next besides in one second of sound.
+constexpr float kLeastOwnSpreadDb = 1.2F;
+constexpr float kOwnSpreadInASecondDb = 2.8F;
 /// Signatures that a search for the own peaks looks at.
 constexpr std::size_t kMostSearched = 96;
 /// One signature in so many may have a peak that no ceiling covers, such as a lorry's beeper.
@@ -64,6 +66,8 @@ std::vector<OwnPeak> recurring_peaks(Signatures signatures, std::span<const floa
   std::vector<float> places;
   const std::size_t proposer_step = (signatures.size() + kProposers - 1) / kProposers;
   for (std::size_t proposer = 0; proposer < signatures.size(); proposer += proposer_step) {
+    const float least_spread = std::hypot(
+        kLeastOwnSpreadDb, kOwnSpreadInASecondDb / std::sqrt(signatures[proposer]->seconds));
     for (const Peak& proposed : signatures[proposer]->peaks) {
       heights.clear();
       places.clear();
@@ -80,10 +84,9 @@ std::vector<OwnPeak> recurring_peaks(Signatures signatures, std::span<const floa
       if (db == 0) continue;
       float squares = 0;
       for (const float height : heights) squares += std::pow(std::min(height - db, 0.0F), 2.0F);
-      const float below = std::sqrt(4 * squares / static_cast<float>(heights.size()));
-      const float spread = std::max(below, (quantile(heights, 1 - kAbsentShare) - db) / 2);
-      candidates.push_back({median(places), db, quantile(heights, 0.9),
-                            std::hypot(spread, kLeastOwnSpreadDb, db / 8)});
+      const float spread = std::sqrt(4 * squares / static_cast<float>(heights.size()));
+      candidates.push_back(
+          {median(places), db, quantile(heights, 0.9), std::hypot(spread, least_spread, db / 8)});
     }
   }
   return candidates;
@@ -182,20 +185,30 @@ float find_speed(std::span<const OwnPeak> own, std::span<const Peak> heard, floa
   std::array<OwnPeak, kAnchors> anchors;
   const auto end =
       std::ranges::partial_sort_copy(own, anchors, std::greater{}, &OwnPeak::db, &OwnPeak::db).out;
-  float best = std::clamp(1.0F, slowest, fastest);
-  float most = std::max({kClearlyBetter * agreement(own, heard, best), kLeastAgreement * mass(own),
-                         kLeastAgreementDb});
+  const float usual = std::clamp(1.0F, slowest, fastest);
+  float best = usual;
+  float most = agreement(own, heard, usual);
+  const float least = std::max(kLeastAgreement * mass(own), kLeastAgreementDb);
   for (const OwnPeak& anchor : std::span(anchors.begin(), end)) {
     for (const Peak& peak : heard) {
       const float speed = peak.hz / anchor.hz;
-      if (speed < slowest || speed > fastest) continue;
-      if (const float total = agreement(own, heard, speed); total > most) {
-        most = total;
-        best = speed;
-      }
+      // A low line's place is not known well enough to show a small change.
+      const bool moved = std::abs(peak.hz - anchor.hz * usual) > kToneTolerance.least_hz;
+      if (!moved || speed < slowest || speed > fastest) continue;
+      const float total = agreement(own, heard, speed);
+      const float far = std::min(1.0F, std::abs(speed / usual - 1) / (kSpeedMargin - 1));
+      const float weighed = total / std::lerp(1.0F, kClearlyBetter, far);
+      if (total < least || weighed <= most) continue;
+      most = weighed;
+      best = speed;
     }
   }
   return best;
+}
+
+float share_found(std::span<const OwnPeak> own, std::span<const Peak> heard) {
+  if (own.empty()) return 0;
+  return agreement(own, heard, find_speed(own, heard, 1 / kSpeedMargin, kSpeedMargin)) / mass(own);
 }
 
 std::vector<OwnPeak> learn_own_peaks(Signatures signatures, std::span<const float> speeds) {
@@ -206,20 +219,27 @@ std::vector<OwnPeak> learn_own_peaks(Signatures signatures, std::span<const floa
   return strongest_apart(std::move(candidates));
 }
 
-// A wide search always finds something to lay on something, so it must explain much more than a
-// machine of one speed does.
+// The search starts from the peaks that stay put, which may be a neighbour's, and then from those
+// of single signatures. A wider one always finds something to lay on something, so it must explain
+// more.
 Orders learn_orders(Signatures signatures) {
-  constexpr float kClearlyMore = 1.5F;
+  struct Search {
+    float ratio;
+    float handicap;
+  };
+  constexpr std::array<Search, 2> kSearches{{{kSpeedMargin, 1.1F}, {kWidestSpeedRatio, 1.5F}}};
   const std::vector<float> ones(signatures.size(), 1);
   Orders best =
       refined(signatures, strongest_apart(recurring_peaks(signatures, ones)), kSpeedMargin);
-  float to_beat = kClearlyMore * mass(best.own_peaks) + kClearDb;
-  for (const std::size_t quarter : {1, 2, 3}) {
-    const Signatures seed = signatures.subspan(signatures.size() * quarter / 4, 1);
-    Orders wide = refined(signatures, recurring_peaks(seed, ones), kWidestSpeedRatio);
-    if (mass(wide.own_peaks) <= to_beat) continue;
-    to_beat = mass(wide.own_peaks);
-    best = std::move(wide);
+  for (const auto& [ratio, handicap] : kSearches) {
+    float to_beat = handicap * mass(best.own_peaks) + kClearDb;
+    for (const std::size_t quarter : {1, 2, 3}) {
+      const Signatures seed = signatures.subspan(signatures.size() * quarter / 4, 1);
+      Orders found = refined(signatures, recurring_peaks(seed, ones), ratio);
+      if (mass(found.own_peaks) <= to_beat) continue;
+      to_beat = mass(found.own_peaks);
+      best = std::move(found);
+    }
   }
   best.own_peaks = learn_own_peaks(signatures, best.speeds);
   return best;

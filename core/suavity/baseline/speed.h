@@ -40,6 +40,9 @@ inline float height_at(std::span<const Peak> peaks, float hz) {
 float find_speed(std::span<const OwnPeak> own, std::span<const Peak> heard, float slowest,
                  float fastest);
 
+/// The share of the own peaks that is among those heard, at the best speed within the margin.
+float share_found(std::span<const OwnPeak> own, std::span<const Peak> heard);
+
 /// The own peaks of many signatures, and the speed of each.
 struct Orders {
   std::vector<OwnPeak> own_peaks;

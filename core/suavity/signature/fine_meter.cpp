@@ -177,8 +177,7 @@ void FineMeter::measure_impacts(Measures& segment, float least, Fft& fft) {
       each_lane([&](std::size_t band) { return band < kFirstImpactBand ? 0 : 1 / usual[band]; });
   std::shift_left(impact_envelope_.begin(), impact_envelope_.end(), std::ssize(powers));
   const std::span fresh = std::span(impact_envelope_).last(powers.size());
-  for (std::size_t t = 0; t < powers.size(); ++t) fresh[t] = sum(powers[t] * weights);
-  kernels::log2_above(fresh, 1, fresh.data());
+  for (std::size_t t = 0; t < powers.size(); ++t) fresh[t] = std::sqrt(sum(powers[t] * weights));
   const float offset = kernels::moments(fresh, 0, 1).sum / static_cast<float>(fresh.size());
   for (float& value : fresh) value -= offset;
 
