@@ -107,9 +107,13 @@ void compare_own_peaks(const Profile& profile, const FineSignature& fine, Tolera
     const float clear_db = std::min(own.db, kClearDb);
     lost += clear_db * std::max(clear_db - db, 0.0F);
     all += clear_db * clear_db;
+    // One that has only moved a little, as a motor's lines do with its slip, has not faded.
+    const float reach = tolerance.at(hz);
+    const float nearby =
+        std::max(db, highest_between(fine.peaks, hz - reach, hz + reach, tolerance));
     const float upward_spread_db = own.spread_db + (own.highest_db - own.db) / 2;
     const float spreads =
-        std::max((own.db - db) / own.spread_db, (db - own.highest_db) / upward_spread_db);
+        std::max((own.db - nearby) / own.spread_db, (db - own.highest_db) / upward_spread_db);
     if (spreads > result.own_tone.spreads) result.own_tone = {hz, db - own.db, 0, spreads};
   }
   result[Check::kOwnPeaks] = lost / all;

@@ -92,9 +92,10 @@ std::vector<OwnPeak> recurring_peaks(Signatures signatures, std::span<const floa
   return candidates;
 }
 
-std::vector<OwnPeak> strongest_apart(std::vector<OwnPeak> candidates) {
+/// Adds to those that are kept already.
+std::vector<OwnPeak> strongest_apart(std::vector<OwnPeak> candidates,
+                                     std::vector<OwnPeak> kept = {}) {
   std::ranges::stable_sort(candidates, std::greater{}, &OwnPeak::db);
-  std::vector<OwnPeak> kept;
   for (const OwnPeak& candidate : candidates) {
     const auto same = [&](const OwnPeak& other) {
       return std::abs(other.hz - candidate.hz) <= 2 * kToneTolerance.at(other.hz);
@@ -212,11 +213,9 @@ float share_found(std::span<const OwnPeak> own, std::span<const Peak> heard) {
 }
 
 std::vector<OwnPeak> learn_own_peaks(Signatures signatures, std::span<const float> speeds) {
-  std::vector<OwnPeak> candidates = recurring_peaks(signatures, speeds);
-  const std::vector<OwnPeak> fixed =
-      recurring_peaks(signatures, std::vector<float>(signatures.size(), 1));
-  candidates.insert(candidates.end(), fixed.begin(), fixed.end());
-  return strongest_apart(std::move(candidates));
+  // A moving line also recurs at the place of its commonest speed, so the moving ones come first.
+  return strongest_apart(recurring_peaks(signatures, std::vector<float>(signatures.size(), 1)),
+                         strongest_apart(recurring_peaks(signatures, speeds)));
 }
 
 // The search starts from the peaks that stay put, which may be a neighbour's, and then from those
