@@ -6,7 +6,6 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <poll.h>
-#include <sys/socket.h>
 
 #include <cerrno>
 #include <system_error>
@@ -165,19 +164,20 @@ void MqttConnection::exchange() {
   mosquitto* client = client_.get();
   pollfd watched{.fd = mosquitto_socket(client), .events = POLLIN, .revents = 0};
   if (watched.fd < 0) check(MOSQ_ERR_CONN_LOST);
-  if (mosquitto_want_write(client)) watched.events |= POLLOUT;
-  const auto* tls = static_cast<const SSL*>(mosquitto_ssl_get(client));
-  const bool buffered = tls != nullptr && SSL_pending(tls) > 0;
-  poll(&watched, 1, buffered ? 0 : kPollMilliseconds);
-  if ((watched.revents & POLLERR) != 0) {
-    int error = 0;
-    socklen_t size = sizeof error;
-    getsockopt(watched.fd, SOL_SOCKET, SO_ERROR, &error, &size);
-    errno = error;
-    if (error != 0 && (watched.revents & POLLIN) == 0) check(MOSQ_ERR_ERRNO);
+  // Null again once the library has closed the connection.
+  const auto tls = [client] { return static_cast<const SSL*>(mosquitto_ssl_get(client)); };
+  const auto shaking_hands = [&] { return tls() != nullptr && SSL_is_init_finished(tls()) == 0; };
+  if (shaking_hands() ? SSL_want_write(tls()) : mosquitto_want_write(client)) {
+    watched.events |= POLLOUT;
   }
-  if (buffered || (watched.revents & (POLLIN | POLLHUP)) != 0) {
-    check(mosquitto_loop_read(client, 1));
+  const bool buffered = tls() != nullptr && SSL_pending(tls()) > 0;
+  poll(&watched, 1, buffered ? 0 : kPollMilliseconds);
+  // Only the library's reading carries a handshake on, even one that waits to write.
+  if (buffered || watched.revents != 0) check(mosquitto_loop_read(client, 1));
+  // It takes a socket that never connected for one whose handshake is slow.
+  if ((watched.revents & POLLHUP) != 0 && shaking_hands()) {
+    throw MqttError(fmt::format("the broker at {} refused the connection, or cannot be reached",
+                                broker_.config.server.address.to_string()));
   }
   if (mosquitto_want_write(client)) check(mosquitto_loop_write(client, 1));
   check(mosquitto_loop_misc(client));

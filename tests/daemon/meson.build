@@ -4,6 +4,7 @@ test(
     'daemon_test',
     'evaluator_test.cpp',
     'formats_test.cpp',
+    'pace_test.cpp',
     'threads_test.cpp',
     dependencies: [daemon_dep, test_support_dep],
     override_options: test_options,

@@ -10,8 +10,10 @@ from pathlib import Path
 
 import pytest
 
+from certificates import make_certificates
 from harness import (BUILD, PATIENCE, SOURCE, SUAVITY, SUAVITYD, free_port, gst_command, run,
-                     suavity, suavity_json)
+                     suavity, suavity_json, wait_until)
+from outputs import PASSWORD, Broker, MailServer, modbus_client, read_block, recipe
 
 UNITS = SOURCE / "systemd"
 DAEMON, LISTENER = "suavityd.service", "suavity-listen@.service"
@@ -134,6 +136,28 @@ def test_both_services_work_within_their_sandboxes(spawn, tmp_path):
             service.check_sandbox(service.stop())
     finally:
         for service in services:
+            if service.process.running:
+                os.killpg(service.process.pid, signal.SIGKILL)
+
+
+def test_the_outputs_work_within_the_sandbox(spawn, tmp_path):
+    tls = make_certificates(tmp_path / "tls")
+    broker, server, modbus = Broker(spawn, tmp_path, tls), f"127.0.0.1:{free_port()}", free_port()
+    (tmp_path / "password").write_text(PASSWORD)
+    login = {"tls_ca": tls.ca, "password_file": tmp_path / "password"}
+    with MailServer("starttls", tls) as mail:
+        service = TracedService(spawn, DAEMON, tmp_path / "daemon", "".join([
+            f"listen = {server}\nhttp = 127.0.0.1:0\n", recipe("modbus", listen=modbus),
+            recipe("email maintenance", url=f"smtp://127.0.0.1:{mail.port}", **login),
+            recipe("mqtt", url=f"mqtts://127.0.0.1:{broker.tls_port}", **login)]))
+        try:
+            service.expect("READY=1")
+            suavity("outputs", "test", "--server", server)
+            wait_until(broker.retained)
+            with modbus_client(modbus) as client:
+                assert read_block(client, 0)["status"] is None
+            service.check_sandbox(service.stop())
+        finally:
             if service.process.running:
                 os.killpg(service.process.pid, signal.SIGKILL)
 

@@ -1,17 +1,19 @@
 """The daemon's topics on a real Mosquitto, as an independent client sees them."""
 
+import contextlib
 import re
 import signal
 import socket
 import socketserver
 import threading
 import time
+from pathlib import Path
 
 import jinja2
 import pytest
 from alerting import call, publish, reading
 from certificates import make_certificates
-from harness import wait_until
+from harness import free_port, wait_until
 from nats_servers import Nats, storing
 from outputs import (NAME, PASSWORD, Broker, Subscriber, configured, learn_duties, name_source,
                      problems, raise_alert, recipe, resolve_alert, send_test, stopped, working)
@@ -20,6 +22,41 @@ from outputs import (NAME, PASSWORD, Broker, Subscriber, configured, learn_dutie
 def section(port, **settings):
     return f"[mqtt]\nurl = mqtt://127.0.0.1:{port}\n" + "".join(
         f"{key} = {value}\n" for key, value in settings.items())
+
+
+class Relay(socketserver.ThreadingTCPServer):
+    """Passes connections on to a broker's port."""
+
+    daemon_threads = True
+    _started = False
+
+    def __init__(self, target, only_3_1_1=False):
+        super().__init__(("127.0.0.1", 0), None)
+        self.port, self._target, self._only_3_1_1 = self.server_address[1], target, only_3_1_1
+
+    def start(self):
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+        self._started = True
+
+    def server_close(self):
+        if self._started:
+            self.shutdown()
+        super().server_close()
+
+    def finish_request(self, client, address):
+        def copy(source, target):
+            with contextlib.suppress(OSError):
+                while data := source.recv(4096):
+                    target.sendall(data)
+            with contextlib.suppress(OSError):
+                target.shutdown(socket.SHUT_RDWR)
+
+        if self._only_3_1_1 and b"MQTT\x05" in client.recv(4096, socket.MSG_PEEK):
+            client.recv(4096)
+            return client.sendall(b"\x20\x02\x00\x01")
+        with socket.create_connection(("127.0.0.1", self._target)) as broker:
+            threading.Thread(target=copy, args=(broker, client), daemon=True).start()
+            copy(client, broker)
 
 
 @pytest.fixture
@@ -126,6 +163,11 @@ def test_a_failed_login_shows_without_its_secret(spawn, start_daemon, tmp_path, 
     assert not re.search(f"wrong-password|{PASSWORD}", said + daemon.process.stderr)
 
 
+def test_a_closed_tls_port_is_named_as_such(start_daemon, tmp_path):
+    daemon = configured(start_daemon, tmp_path, f"[mqtt]\nurl = mqtts://127.0.0.1:{free_port()}\n")
+    assert "refused" in send_test(daemon, status=1).stderr
+
+
 def test_a_topic_that_the_broker_forbids_is_a_problem(spawn, start_daemon, tmp_path):
     broker = Broker(spawn, tmp_path, acl="topic readwrite suavity/#\n")
     daemon = configured(start_daemon, tmp_path, section(broker.port, home_assistant="true"))
@@ -159,30 +201,29 @@ def test_what_was_missed_is_made_up_after_an_outage_and_a_crash(start_daemon, tm
 
 
 def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(start_daemon, tmp_path, broker):
-    def copy(source, target):
-        while data := source.recv(4096):
-            target.sendall(data)
-
-    class OldBroker(socketserver.BaseRequestHandler):
-        def handle(self):
-            login = self.request.recv(4096)
-            if b"MQTT\x05" in login:
-                return self.request.sendall(b"\x20\x02\x00\x01")
-            with socket.create_connection(("127.0.0.1", broker.port)) as real:
-                real.sendall(login)
-                threading.Thread(target=copy, args=(real, self.request), daemon=True).start()
-                copy(self.request, real)
-                real.shutdown(socket.SHUT_RDWR)
-
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), OldBroker) as old:
-        old.daemon_threads = True
-        threading.Thread(target=old.serve_forever, daemon=True).start()
-        daemon = configured(start_daemon, tmp_path, section(old.server_address[1]))
+    with Relay(broker.port, only_3_1_1=True) as relay:
+        relay.start()
+        daemon = configured(start_daemon, tmp_path, section(relay.port))
         publish(daemon, [reading("m")])
         wait_until(lambda: "suavity/m/reading" in broker.retained())
         daemon.stop()
         wait_until(lambda: broker.retained()["suavity/status"] == "offline")
-        old.shutdown()
+
+
+def test_tls_works_when_connecting_takes_time(spawn, start_daemon, tmp_path):
+    """As on any real network. Loopback connects at once, unless the listener's queue is full."""
+    tls = make_certificates(tmp_path / "tls")
+    broker = Broker(spawn, tmp_path, tls)
+    with Relay(broker.tls_port) as relay:
+        relay.socket.listen(0)
+        socket.create_connection(relay.server_address).close()
+        daemon = configured(start_daemon, tmp_path, recipe(
+            "mqtt", url=f"mqtts://127.0.0.1:{relay.port}", tls_ca=tls.ca))
+        connecting = f":{relay.port:04X} 02 "
+        wait_until(lambda: connecting in Path("/proc/net/tcp").read_text())
+        relay.start()
+        wait_until(broker.retained)
+        assert "trying again" not in daemon.process.stderr
 
 
 def test_one_daemon_of_a_cluster_publishes(spawn, start_daemon, tmp_path, broker):
