@@ -176,7 +176,7 @@ void MqttConnection::exchange() {
   if (buffered || watched.revents != 0) check(mosquitto_loop_read(client, 1));
   // It takes a socket that never connected for one whose handshake is slow.
   if ((watched.revents & POLLHUP) != 0 && shaking_hands()) {
-    throw MqttError(fmt::format("the broker at {} refused the connection, or cannot be reached",
+    throw MqttError(fmt::format("the broker at {} refused a TLS connection, or cannot be reached",
                                 broker_.config.server.address.to_string()));
   }
   if (mosquitto_want_write(client)) check(mosquitto_loop_write(client, 1));
