@@ -13,6 +13,8 @@ void add_commands(Command program) {
   add_history(program);
   add_baseline(program);
   add_alerts(program);
+  add_notes(program);
+  add_maintenance(program);
   add_outputs(program);
   add_backup(program);
   add_token(program);

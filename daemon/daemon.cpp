@@ -8,12 +8,17 @@
 #include "daemon/alerts/webhooks.h"
 #include "daemon/archive/queries.h"
 #include "daemon/baselines/baselines.h"
+#include "daemon/baselines/judging.h"
+#include "daemon/baselines/self_learning.h"
+#include "daemon/baselines/service.h"
 #include "daemon/cluster/jetstream_log.h"
 #include "daemon/email/email.h"
 #include "daemon/http/server.h"
 #include "daemon/ingest/publishing.h"
 #include "daemon/ingest/recorder.h"
 #include "daemon/log/local_log.h"
+#include "daemon/logbook/maintenance.h"
+#include "daemon/logbook/notes.h"
 #include "daemon/metrics/metrics.h"
 #include "daemon/modbus/modbus.h"
 #include "daemon/mqtt/mqtt.h"
@@ -53,8 +58,13 @@ void Daemon::start() {
   modules_.push_back(make_tokens(context_));
   // Modules see each reading in this order, and the alerts need the drift that a baseline gives it.
   auto alerts = std::make_unique<Alerts>(context_, feed_);
-  modules_.push_back(std::make_unique<Baselines>(
-      context_, feed_, std::bind_front(&Alerts::on_baseline_changed, alerts.get())));
+  auto baselines = std::make_unique<Baselines>(
+      context_, std::bind_front(&Alerts::on_baseline_changed, alerts.get()));
+  serve_judging(context_, feed_, *alerts, *baselines);
+  modules_.push_back(std::move(baselines));
+  modules_.push_back(make_self_learning(context_, feed_));
+  modules_.push_back(
+      make_maintenance(context_, std::bind_front(&Alerts::on_maintenance_ended, alerts.get())));
   modules_.push_back(make_heartbeat(context_, *alerts));
   modules_.push_back(std::move(alerts));
   auto receivers = std::make_unique<Receivers>(context_);
@@ -70,6 +80,8 @@ void Daemon::start() {
   serve_watching(context_, feed_);
   serve_queries(context_, feed_);
   serve_sources(context_, feed_);
+  serve_baselines(context_, feed_);
+  serve_notes(context_);
   serve_admin(context_, feed_);
 
   for (const auto& module : modules_) writer_.add_module(*module);

@@ -10,6 +10,7 @@
 #include "cli/arguments/duty.h"
 #include "cli/arguments/parsers.h"
 #include "cli/client/connection.h"
+#include "cli/commands/alert_judging.h"
 #include "cli/commands/commands.h"
 #include "cli/print/output.h"
 #include "common/text.h"
@@ -32,7 +33,6 @@ struct Options {
   ConnectionOptions connection;
   /// Of a source, an alert or a rule.
   std::string id;
-  std::string comment;
   bool json = false;
   bool all = false;
   bool follow = false;
@@ -108,6 +108,13 @@ void print_problems(Client& client) {
   }
 }
 
+const char* status_of(const v1::Alert& alert) {
+  if (alert.has_resolve_time()) return "resolved";
+  if (alert.judgement() == v1::Alert::REAL_FAULT) return "fault";
+  if (alert.has_acknowledge_time()) return "acknowledged";
+  return alert.silenced() ? "silenced" : "open";
+}
+
 int list(const Options& options) {
   Client client(options.connection);
   print_problems(client);
@@ -124,9 +131,8 @@ int list(const Options& options) {
         print_line(proto::to_json(alert));
         continue;
       }
-      const char* open = alert.has_acknowledge_time() ? "acknowledged" : "open";
       table.add({alert.alert_id(), alert.source_id(), alert.rule().rule_id(),
-                 local(alert.start_time()), alert.has_resolve_time() ? "resolved" : open},
+                 local(alert.start_time()), status_of(alert)},
                 alert.summary());
     }
     request.set_page_token(page.next_page_token());
@@ -268,20 +274,6 @@ Options& add_options(Command command) {
   return options;
 }
 
-void add_acknowledge(Command alerts) {
-  Command command = alerts.subcommand("acknowledge", "Record that an alert has been seen");
-  Options& options = add_options(command);
-  command.option("ID", "", options.id, "The alert's id").required();
-  command.option("--comment", "TEXT", options.comment, "Who saw it, or what is being done");
-  command.action([&options] {
-    v1::AcknowledgeAlertRequest request;
-    request.set_alert_id(common::valid_utf8(options.id));
-    request.set_comment(common::valid_utf8(options.comment));
-    Client(options.connection).call<v1::Alert>("AlertService/AcknowledgeAlert", request);
-    return kExitSuccess;
-  });
-}
-
 void add_rules(Command alerts) {
   Command command = alerts.subcommand("rules", "List the rules");
   Options& options = add_options(command);
@@ -305,14 +297,14 @@ void add_delete_rule(Command alerts) {
 }  // namespace
 
 void add_alerts(Command program) {
-  Command command = program.subcommand("alerts", "List open alerts, and manage their rules");
+  Command command = program.subcommand("alerts", "List and judge alerts, and manage their rules");
   Options& options = add_options(command);
   command.option("--source-id", "ID", source_id_into(options.id), "Only this source's");
   const Option all = command.flag("--all", options.all, "Resolved alerts too");
   command.flag("--follow,-f", options.follow, "Print changes as they happen").excludes(all);
   command.flag("--json", options.json, "Print JSON, one object a line");
   command.action([&options] { return options.follow ? follow(options) : list(options); });
-  add_acknowledge(command);
+  add_alert_judging(command);
   add_rules(command);
   add_set_rule(command);
   add_delete_rule(command);

@@ -2,6 +2,7 @@
 #include <google/protobuf/empty.pb.h>
 
 #include <algorithm>
+#include <chrono>
 #include <optional>
 #include <string>
 #include <vector>
@@ -16,6 +17,7 @@
 #include "cli/commands/commands.h"
 #include "cli/print/baseline_table.h"
 #include "cli/print/output.h"
+#include "common/text.h"
 #include "proto/convert.h"
 #include "proto/time_messages.h"
 #include "proto/verdict.h"
@@ -34,6 +36,7 @@ struct LearnOptions {
   std::optional<common::Time> since;
   std::optional<common::Time> until;
   bool dry_run = false;
+  bool include_alerts = false;
   AnalysisOptions analysis;
   ConnectionOptions connection;
 };
@@ -44,6 +47,16 @@ struct SourceOptions {
   bool json = false;
   int mode = 0;
   Duty duty = Duty::kOn;
+  std::string name;
+  ConnectionOptions connection;
+};
+
+struct ScheduleOptions {
+  std::optional<std::chrono::nanoseconds> provisional;
+  std::optional<std::chrono::nanoseconds> settled;
+  bool on = false;
+  bool off = false;
+  bool json = false;
   ConnectionOptions connection;
 };
 
@@ -112,6 +125,7 @@ v1::Baseline learn_from_store(const LearnOptions& options) {
   if (options.since) *request.mutable_start_time() = proto::to_message(*options.since);
   if (options.until) *request.mutable_end_time() = proto::to_message(*options.until);
   request.set_validate_only(options.dry_run);
+  request.set_include_alerts(options.include_alerts);
   return Client(options.connection).call<v1::Baseline>("BaselineService/LearnBaseline", request);
 }
 
@@ -121,6 +135,19 @@ void give(v1::Baseline baseline, const std::string& source_id,
   baseline.set_source_id(source_id);
   *request.mutable_baseline() = std::move(baseline);
   Client(connection).call<v1::Baseline>("BaselineService/SetBaseline", request);
+}
+
+std::string local(const google::protobuf::Timestamp& time) {
+  return common::format_local(proto::from_message(time));
+}
+
+void print_gaps(const v1::Baseline& baseline) {
+  for (const v1::Baseline::Gap& gap : baseline.left_out()) {
+    print_message(fmt::format("left out {}, from {} to {}",
+                              gap.alert_id().empty() ? "maintenance" : "alert " + gap.alert_id(),
+                              local(gap.start_time()),
+                              gap.has_end_time() ? local(gap.end_time()) : "now"));
+  }
 }
 
 int learn(const LearnOptions& options) {
@@ -147,6 +174,8 @@ int learn(const LearnOptions& options) {
                             baseline.modes_size() == 1 ? "" : "s", count, count == 1 ? "" : "s",
                             count < 5 ? "; with so few, the spread is mostly assumed" : ""));
   for (const std::string& line : describe_modes(proto::from_message(baseline))) print_message(line);
+  print_gaps(baseline);
+  if (options.dry_run) print_message("this was a dry run: the source's baseline is as it was");
   return kExitSuccess;
 }
 
@@ -156,21 +185,18 @@ v1::Baseline fetch(const SourceOptions& options) {
   return Client(options.connection).call<v1::Baseline>("BaselineService/GetBaseline", request);
 }
 
-int set_duty(const SourceOptions& options) {
-  v1::Baseline baseline = fetch(options);
-  if (!has_duty(proto::from_message(baseline))) {
-    throw std::runtime_error(
-        "this baseline is from release 0.1.0 and has no duties; learn it again");
-  }
-  if (options.mode > baseline.modes_size()) {
-    throw std::runtime_error(fmt::format("the baseline has no mode {}; its last is {}",
-                                         options.mode, baseline.modes_size()));
-  }
-  v1::BaselineMode& mode = *baseline.mutable_modes(options.mode - 1);
-  mode.set_duty(proto::to_message(options.duty));
-  mode.clear_duty_guessed();
-  give(std::move(baseline), options.source_id, options.connection);
+int update_mode(const SourceOptions& options, v1::UpdateBaselineModeRequest request) {
+  request.set_source_id(options.source_id);
+  request.set_mode_index(options.mode - 1);
+  Client(options.connection).call<v1::Baseline>("BaselineService/UpdateBaselineMode", request);
   return kExitSuccess;
+}
+
+v1::LearningStatus fetch_status(const SourceOptions& options) {
+  v1::GetLearningStatusRequest request;
+  request.set_source_id(options.source_id);
+  return Client(options.connection)
+      .call<v1::LearningStatus>("BaselineService/GetLearningStatus", request);
 }
 
 int show(const SourceOptions& options) {
@@ -179,14 +205,65 @@ int show(const SourceOptions& options) {
     print_line(proto::to_json(baseline));
     return kExitSuccess;
   }
-  const auto local = [](const auto& time) {
-    return common::format_local(proto::from_message(time));
-  };
+  const char* stage = baseline.stage() == v1::Baseline::PROVISIONAL ? ", by itself; provisional"
+                      : baseline.stage() == v1::Baseline::SETTLED   ? ", by itself; settled"
+                                                                    : "";
   print_line(baseline.has_start_time()
-                 ? fmt::format("Learned from {} to {}", local(baseline.start_time()),
-                               local(baseline.end_time()))
+                 ? fmt::format("Learned from {} to {}{}", local(baseline.start_time()),
+                               local(baseline.end_time()), stage)
                  : "Learned from recordings");
-  print_modes(proto::from_message(baseline));
+  std::vector<std::string> remarks;
+  for (const v1::BaselineMode& mode : baseline.modes()) {
+    const char* gap = mode.name().empty() ? "" : " ";
+    remarks.push_back(mode.alert_id().empty()
+                          ? mode.name()
+                          : fmt::format("{}{}(from alert {})", mode.name(), gap, mode.alert_id()));
+  }
+  print_modes(proto::from_message(baseline), remarks);
+  return kExitSuccess;
+}
+
+int undo(const SourceOptions& options) {
+  const std::string change = fetch_status(options).last_change();
+  v1::UndoBaselineRequest request;
+  request.set_source_id(options.source_id);
+  const auto response =
+      Client(options.connection)
+          .call<v1::UndoBaselineResponse>("BaselineService/UndoBaseline", request);
+  const int modes = response.baseline().modes_size();
+  print_message(fmt::format("undid {}; {} has {}", change, options.source_id,
+                            modes == 0   ? "no baseline"
+                            : modes == 1 ? "1 mode"
+                                         : fmt::format("{} modes", modes)));
+  return kExitSuccess;
+}
+
+int schedule(const ScheduleOptions& options) {
+  Client client(options.connection);
+  auto schedule = client.call<v1::LearningSchedule>("BaselineService/GetLearningSchedule",
+                                                    v1::GetLearningScheduleRequest());
+  if (options.provisional || options.settled || options.on || options.off) {
+    v1::SetLearningScheduleRequest request;
+    v1::LearningSchedule& next = *request.mutable_schedule();
+    if (options.provisional) {
+      *next.mutable_provisional_after() = proto::to_message(*options.provisional);
+    }
+    if (options.settled) *next.mutable_settled_after() = proto::to_message(*options.settled);
+    next.set_disabled(options.off || (schedule.disabled() && !options.on));
+    schedule = client.call<v1::LearningSchedule>("BaselineService/SetLearningSchedule", request);
+  }
+  const auto in_words = [](const google::protobuf::Duration& duration) {
+    const std::int64_t seconds = duration.seconds();
+    if (seconds % 86'400 == 0) return fmt::format("{} d", seconds / 86'400);
+    if (seconds % 3600 == 0) return fmt::format("{} h", seconds / 3600);
+    return seconds % 60 == 0 ? fmt::format("{} min", seconds / 60) : fmt::format("{} s", seconds);
+  };
+  print_line(options.json
+                 ? proto::to_json(schedule)
+                 : fmt::format("{}: provisional after {} of running, settled after {} of listening",
+                               schedule.disabled() ? "Off" : "On",
+                               in_words(schedule.provisional_after()),
+                               in_words(schedule.settled_after())));
   return kExitSuccess;
 }
 
@@ -204,7 +281,10 @@ void add_learn(Command baseline) {
       "Make it this source's baseline; without recordings, learn from its stored readings");
   command.option("--since", "TIME", time_into(options.since), "The start of the stored range");
   command.option("--until", "TIME", time_into(options.until), "The end of the stored range");
-  command.flag("--dry-run", options.dry_run, "Leave the source's own baseline as it is")
+  command.flag("--dry-run", options.dry_run, "Only say what it would learn").needs(source);
+  command
+      .flag("--include-alerts", options.include_alerts,
+            "Also learn the times of alerts and maintenance as normal")
       .needs(source);
   add_channel_option(command, options.analysis);
   add_analysis_options(command, options.analysis);
@@ -242,16 +322,70 @@ void add_show(Command baseline) {
   command.action([&options] { return show(options); });
 }
 
-void add_set_duty(Command baseline) {
-  Command command = baseline.subcommand("set-duty", "Correct the duty of one of a source's modes");
+SourceOptions& add_mode_options(Command command) {
   SourceOptions& options = add_source_options(command);
   command
       .option("MODE", "", integer_into(options.mode, 1, kMaxModesInAll),
               "Its number in \"suavity baseline show\"")
       .required();
+  return options;
+}
+
+void add_set_duty(Command baseline) {
+  Command command = baseline.subcommand("set-duty", "Correct the duty of one of a source's modes");
+  SourceOptions& options = add_mode_options(command);
   const auto duty = [&options](const std::string& text) { options.duty = parse_duty(text); };
   command.option("DUTY", "", duty, "stopped, idle, loaded or on").required();
-  command.action([&options] { return set_duty(options); });
+  command.action([&options] {
+    v1::UpdateBaselineModeRequest request;
+    request.set_duty(proto::to_message(options.duty));
+    return update_mode(options, request);
+  });
+}
+
+void add_set_name(Command baseline) {
+  Command command = baseline.subcommand("set-name", "Name one of a source's modes");
+  SourceOptions& options = add_mode_options(command);
+  command.option("NAME", "", options.name, "Up to 64 bytes").required();
+  command.action([&options] {
+    v1::UpdateBaselineModeRequest request;
+    request.set_name(common::valid_utf8(options.name));
+    return update_mode(options, request);
+  });
+}
+
+void add_undo(Command baseline) {
+  Command command = baseline.subcommand("undo", "Take back the last change of a source's baseline");
+  const SourceOptions& options = add_source_options(command);
+  command.action([&options] { return undo(options); });
+}
+
+void add_status(Command baseline) {
+  Command command = baseline.subcommand("status", "Say how far a source's baseline has come");
+  SourceOptions& options = add_source_options(command);
+  command.flag("--json", options.json, "Print JSON");
+  command.action([&options] {
+    const v1::LearningStatus status = fetch_status(options);
+    print_line(options.json ? proto::to_json(status) : printable(status.description()));
+    return kExitSuccess;
+  });
+}
+
+void add_schedule(Command baseline) {
+  Command command = baseline.subcommand("schedule", "Show or set when the daemon learns by itself");
+  auto& options = command.make<ScheduleOptions>();
+  const auto into = [](std::optional<std::chrono::nanoseconds>& target) {
+    return [&target](const std::string& text) { target = common::parse_duration(text); };
+  };
+  command.option("--provisional", "DURATION", into(options.provisional),
+                 "Learn a first baseline after this much running");
+  command.option("--settled", "DURATION", into(options.settled),
+                 "Learn the last one after this much listening");
+  const Option on = command.flag("--on", options.on, "Let the daemon learn by itself");
+  command.flag("--off", options.off, "Leave all learning to people").excludes(on);
+  command.flag("--json", options.json, "Print JSON");
+  add_connection_options(command, options.connection);
+  command.action([&options] { return schedule(options); });
 }
 
 void add_delete(Command baseline) {
@@ -274,7 +408,11 @@ void add_baseline(Command program) {
   add_learn(command);
   add_set(command);
   add_show(command);
+  add_status(command);
   add_set_duty(command);
+  add_set_name(command);
+  add_undo(command);
+  add_schedule(command);
   add_delete(command);
 }
 

@@ -11,6 +11,8 @@ void add_baseline(Command program);
 void add_backup(Command program);
 void add_history(Command program);
 void add_listen(Command program);
+void add_maintenance(Command program);
+void add_notes(Command program);
 void add_outputs(Command program);
 void add_sources(Command program);
 void add_token(Command program);

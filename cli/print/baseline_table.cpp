@@ -26,7 +26,7 @@ std::string shortcoming_of(const Baseline& baseline) {
 
 }  // namespace
 
-void print_modes(const Baseline& baseline) {
+void print_modes(const Baseline& baseline, const std::vector<std::string>& remarks) {
   constexpr auto kRight = Table::Align::kRight;
   Table table({{"MODE"},
                {"SIGNATURES", kRight},
@@ -34,14 +34,16 @@ void print_modes(const Baseline& baseline) {
                {"LOUDEST BAND", kRight},
                {"DBFS", kRight},
                {"DUTY"}});
-  int number = 0;
+  std::size_t index = 0;
   for (const Mode& mode : baseline.modes) {
     const auto& bands = mode.mean.bands_db;
     table.add(
-        {std::to_string(++number), std::to_string(mode.signature_count),
+        {std::to_string(index + 1), std::to_string(mode.signature_count),
          mode.mean.envelope_db ? "yes" : "no",
          fmt::format("{} Hz", nominal_band_hz(std::ranges::max_element(bands) - bands.begin())),
-         mode.level ? fmt::format("{:.1f}", mode.level->usual_dbfs) : "", duty_of(mode)});
+         mode.level ? fmt::format("{:.1f}", mode.level->usual_dbfs) : "", duty_of(mode)},
+        remarks.at(index));
+    ++index;
   }
   table.print();
   if (const std::string words = shortcoming_of(baseline); !words.empty()) print_message(words);

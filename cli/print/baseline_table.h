@@ -8,7 +8,8 @@
 namespace suavity::cli {
 
 /// A table of the modes, to stdout.
-void print_modes(const Baseline& baseline);
+/// `remarks` has one for each mode.
+void print_modes(const Baseline& baseline, const std::vector<std::string>& remarks);
 
 /// A line for each mode, and for anything that the user should know of a new baseline.
 std::vector<std::string> describe_modes(const Baseline& baseline);

@@ -6,8 +6,12 @@
 #include <set>
 #include <utility>
 
+#include "daemon/alerts/explanation.h"
+#include "daemon/alerts/records.h"
 #include "daemon/alerts/rule.h"
 #include "daemon/alerts/service.h"
+#include "daemon/logbook/maintenance.h"
+#include "daemon/logbook/notes.h"
 #include "daemon/support/bytes.h"
 #include "daemon/support/text.h"
 #include "proto/convert.h"
@@ -83,6 +87,7 @@ Alerts::Alerts(Context& context, const Feed& feed)
   };
   add_kind("alerts.change", &Alerts::apply_changes);
   add_kind("alert.acknowledge", &Alerts::apply_acknowledgement);
+  add_kind("alert.acknowledge2", &Alerts::apply_noted_acknowledgement);
   add_kind("alert_rule.set", &Alerts::apply_rule);
   add_kind("alert_rule.delete", &Alerts::apply_rule_deletion);
   add_alert_service(context);
@@ -169,6 +174,9 @@ void Alerts::propose(std::vector<Event> events, std::int64_t last_event) {
     if (!source || !latest.ParseFromString(source->latest->body)) continue;
     if (event.kind() == Event::RAISED) {
       event.mutable_alert()->set_summary(summarise(event.alert(), latest));
+      explain(*event.mutable_alert());
+    } else {
+      *event.mutable_alert()->mutable_end_time() = latest.time();
     }
     if (payload.empty()) event.set_event_id(std::to_string(last_event));
     const std::string bytes = event.SerializeAsString();
@@ -200,10 +208,11 @@ std::string Alerts::apply_changes(Transaction& transaction, const std::string& p
     const v1::Alert& alert = event.alert();
     if (overtaken.contains({alert.source_id(), alert.rule().rule_id()})) continue;
     if (!still_applies(transaction.db, alert)) continue;
-    const auto open = alerts_in(transaction.db.query(
+    auto open = alerts_in(transaction.db.query(
         "SELECT alert FROM alerts WHERE open AND source_id = ? AND rule_id = ?", alert.source_id(),
         alert.rule().rule_id()));
     if (event.kind() == Event::RESOLVED) {
+      if (!open.empty() && alert.has_end_time()) *open[0].mutable_end_time() = alert.end_time();
       resolve(transaction, open, alert.rule().has_offline() ? "heard again" : "back to normal");
     } else if (open.empty()) {
       raise(transaction, alert);
@@ -215,14 +224,14 @@ std::string Alerts::apply_changes(Transaction& transaction, const std::string& p
 /// Stores an alert's new state with the event that tells of it.
 void Alerts::record(Transaction& transaction, Event::Kind kind, const v1::Alert& alert) {
   Database& db = transaction.db;
-  db.execute("UPDATE alerts SET open = ?, alert = ? WHERE key = ?", !alert.has_resolve_time(),
-             Blob{alert.SerializeAsString()}, std::stoll(alert.alert_id()));
+  update_alert(db, alert);
   const std::int64_t key = last_event_key(db) + 1;
   Event event;
   event.set_event_id(event_id(transaction.time_ns, key));
   event.set_kind(kind);
   set_ns(event.mutable_time(), transaction.time_ns);
   *event.mutable_alert() = alert;
+  event.set_silenced(alert.silenced());
   db.execute("INSERT INTO alert_events VALUES (?, ?, ?)", key, transaction.time_ns,
              Blob{event.SerializeAsString()});
   db.execute("DELETE FROM alert_events WHERE key <= ?", key - kKept);
@@ -241,6 +250,7 @@ void Alerts::raise(Transaction& transaction, v1::Alert alert) {
   const std::int64_t key = db.last_row_id();
   alert.set_alert_id(std::to_string(key));
   set_ns(alert.mutable_create_time(), transaction.time_ns);
+  alert.set_silenced(in_maintenance(transaction, alert.source_id()));
   record(transaction, Event::RAISED, alert);
   db.execute("DELETE FROM alerts WHERE key <= ? AND NOT open", key - kKept);
 }
@@ -254,20 +264,43 @@ void Alerts::resolve(Transaction& transaction, const std::vector<v1::Alert>& ale
   }
 }
 
+void Alerts::acknowledge(Transaction& transaction, v1::Alert& alert, const std::string& comment) {
+  if (alert.has_acknowledge_time()) return;
+  set_ns(alert.mutable_acknowledge_time(), transaction.time_ns);
+  alert.set_comment(comment);
+  record(transaction, Event::ACKNOWLEDGED, alert);
+}
+
+/// From release 0.1.0, which had no notes.
 std::string Alerts::apply_acknowledgement(Transaction& transaction, const std::string& payload) {
   const auto request = parse_request<v1::AcknowledgeAlertRequest>(payload);
-  auto found = alerts_in(transaction.db.query("SELECT alert FROM alerts WHERE key = ?",
-                                              parse_key(request.alert_id()).value_or(0)));
-  if (found.empty()) {
-    throw Error(Code::kNotFound, fmt::format("there is no alert {}", quote(request.alert_id())));
-  }
-  v1::Alert& alert = found[0];
-  if (!alert.has_acknowledge_time()) {
-    set_ns(alert.mutable_acknowledge_time(), transaction.time_ns);
-    alert.set_comment(request.comment());
-    record(transaction, Event::ACKNOWLEDGED, alert);
-  }
+  v1::Alert alert = stored_alert(transaction.db, request.alert_id());
+  acknowledge(transaction, alert, request.comment());
   return alert.SerializeAsString();
+}
+
+std::string Alerts::apply_noted_acknowledgement(Transaction& transaction,
+                                                const std::string& payload) {
+  auto note = parse_request<v1::Note>(payload);
+  v1::Alert alert = stored_alert(transaction.db, note.alert_id());
+  note.set_alert_id(alert.alert_id());
+  note.set_source_id(alert.source_id());
+  if (!alert.has_acknowledge_time() || !note.text().empty()) store_note(transaction, note);
+  acknowledge(transaction, alert, note.text());
+  attach_notes(transaction.db, alert);
+  return alert.SerializeAsString();
+}
+
+void Alerts::judge(Transaction& transaction, v1::Alert alert, v1::Alert::Judgement judgement,
+                   bool learned) {
+  alert.set_judgement(judgement);
+  update_alert(transaction.db, alert);
+  if (alert.has_resolve_time()) return;
+  if (learned) {
+    resolve(transaction, {alert}, "judged normal");
+  } else {
+    acknowledge(transaction, alert, {});
+  }
 }
 
 std::string Alerts::apply_rule(Transaction& transaction, const std::string& payload) {
@@ -301,6 +334,14 @@ void Alerts::on_baseline_changed(Transaction& transaction, const std::string& so
   std::erase_if(alerts, [](const v1::Alert& alert) { return !is_drift_rule(alert.rule()); });
   resolve(transaction, alerts, "the baseline was changed");
   after_commit(transaction, [this, source_id] { evaluator_.forget_drift(source_id); });
+}
+
+void Alerts::on_maintenance_ended(Transaction& transaction, const std::string& source_id) {
+  for (v1::Alert& alert : open_alerts_of(transaction.db, source_id)) {
+    if (!alert.silenced()) continue;
+    alert.clear_silenced();
+    record(transaction, Event::RAISED, alert);
+  }
 }
 
 void Alerts::on_source_deleted(Transaction& transaction, const std::string& source_id) {

@@ -23,6 +23,12 @@ class Alerts final : public Module {
 
   /// Drift from the old baseline says nothing about the new one.
   void on_baseline_changed(Transaction& transaction, const std::string& source_id);
+  /// Notifies the source's silenced alerts that are still open.
+  void on_maintenance_ended(Transaction& transaction, const std::string& source_id);
+  /// For an applier. It also acknowledges an open alert. `learned`: its sound is normal from now
+  /// on.
+  void judge(Transaction& transaction, v1::Alert alert, v1::Alert::Judgement judgement,
+             bool learned);
 
   /// From any thread. The next round of judging goes through the log even if it changes nothing,
   /// and raises proof_count() once it is stored. Returns the count before.
@@ -40,6 +46,8 @@ class Alerts final : public Module {
   // The appliers, and what they share.
   std::string apply_changes(Transaction& transaction, const std::string& payload);
   std::string apply_acknowledgement(Transaction& transaction, const std::string& payload);
+  std::string apply_noted_acknowledgement(Transaction& transaction, const std::string& payload);
+  void acknowledge(Transaction& transaction, v1::Alert& alert, const std::string& comment);
   std::string apply_rule(Transaction& transaction, const std::string& payload);
   std::string apply_rule_deletion(Transaction& transaction, const std::string& rule_id);
   void raise(Transaction& transaction, v1::Alert alert);

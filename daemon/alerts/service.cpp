@@ -3,8 +3,11 @@
 #include <fmt/core.h>
 
 #include "common/text.h"
+#include "daemon/alerts/explanation.h"
+#include "daemon/alerts/records.h"
 #include "daemon/alerts/rule.h"
 #include "daemon/api/fields.h"
+#include "daemon/logbook/notes.h"
 #include "daemon/support/bytes.h"
 #include "daemon/support/text.h"
 #include "proto/rules.h"
@@ -32,6 +35,24 @@ std::int64_t last_key(Database& db) {
   return db.integer("SELECT max(key) FROM alert_events").value_or(0);
 }
 
+v1::Alert get_alert(Database& db, const std::string& alert_id) {
+  v1::Alert alert = stored_alert(db, alert_id);
+  // Release 0.1.0 stored none.
+  if (alert.explanation().empty()) explain(alert);
+  attach_notes(db, alert);
+  return alert;
+}
+
+std::string acknowledge(Context& context, const Caller& caller,
+                        const v1::AcknowledgeAlertRequest& request) {
+  check_text("alert_id", request.alert_id());
+  check_text("comment", request.comment());
+  v1::Note note = write_note(context.store, caller, v1::Note::ACKNOWLEDGED, request.comment(),
+                             request.author());
+  note.set_alert_id(request.alert_id());
+  return context.log.commit("alert.acknowledge2", note.SerializeAsString());
+}
+
 v1::ListAlertsResponse list_alerts(Store& store, const v1::ListAlertsRequest& request) {
   check_source_filter(request.source_id());
   const int size = count_field("page_size", request.page_size(), kMaxPageSize, kMaxPageSize);
@@ -50,13 +71,16 @@ v1::ListAlertsResponse list_alerts(Store& store, const v1::ListAlertsRequest& re
           ? "SELECT key, alert FROM alerts WHERE key <= ?1 AND ?3 ORDER BY key DESC"
           : "SELECT key, alert FROM alerts INDEXED BY open_alerts WHERE key <= ?1 AND open AND "
             "NOT ?3 ORDER BY key DESC";
+  std::size_t bytes = 0;
   for (Rows row = snapshot->query(sql, *from, request.source_id(), request.show_resolved());
        row.next();) {
-    if (response.alerts_size() == size) {
+    if (response.alerts_size() == size || bytes > kMaxPageBytes) {
       response.set_next_page_token(std::to_string(row.integer(0)));
       break;
     }
-    *response.add_alerts() = parse_stored<v1::Alert>(row.bytes(1));
+    v1::Alert& alert = *response.add_alerts() = parse_stored<v1::Alert>(row.bytes(1));
+    attach_notes(*snapshot, alert);
+    bytes += alert.ByteSizeLong();
   }
   return response;
 }
@@ -158,11 +182,14 @@ void add_alert_service(Context& context) {
       [&](const Caller&, const auto& request) { return list_alerts(context.store, request); });
   api.stream(path("WatchAlerts"), Role::kRead,
              [&](Call& call) { return std::make_unique<AlertWatch>(context, call); });
-  api.command<v1::AcknowledgeAlertRequest>(
-      path("AcknowledgeAlert"), Role::kAdmin, [&](const Caller&, const auto& request) {
-        check_text("comment", request.comment());
-        return context.log.commit("alert.acknowledge", request.SerializeAsString());
-      });
+  api.command<v1::AcknowledgeAlertRequest>(path("AcknowledgeAlert"), Role::kOperate,
+                                           [&](const Caller& caller, const auto& request) {
+                                             return acknowledge(context, caller, request);
+                                           });
+  api.query<v1::GetAlertRequest>(path("GetAlert"), Role::kRead,
+                                 [&](const Caller&, const auto& request) {
+                                   return get_alert(*context.store.read(), request.alert_id());
+                                 });
   api.query<v1::ListAlertRulesRequest>(
       path("ListAlertRules"), Role::kRead, [&](const Caller&, const auto&) {
         const auto snapshot = context.store.read();

@@ -8,6 +8,7 @@ namespace suavity::daemon {
 namespace {
 
 std::string_view name_of(Role role) {
+  if (role == Role::kOperate) return "operate";
   return role == Role::kPublish ? "publish" : role == Role::kRead ? "read" : "admin";
 }
 
@@ -51,7 +52,8 @@ Api::Method& Api::unary(std::string path, Role role, Workers& workers, Unary ser
 Caller Api::authorise(const Credentials& credentials, Role role) const {
   try {
     Caller caller = authenticate_(credentials);
-    if (caller.role != role && caller.role != Role::kAdmin) {
+    const bool included = role == Role::kRead && caller.role != Role::kPublish;
+    if (caller.role != role && caller.role != Role::kAdmin && !included) {
       throw Error(Code::kPermissionDenied,
                   fmt::format("this needs a token with the role {}, and token {} has the role {}",
                               name_of(role), caller.token_id, name_of(caller.role)));

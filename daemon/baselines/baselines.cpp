@@ -2,8 +2,11 @@
 
 #include <fmt/core.h>
 
+#include <utility>
+
+#include "daemon/alerts/records.h"
+#include "daemon/alerts/service.h"
 #include "daemon/archive/tables.h"
-#include "daemon/baselines/learning.h"
 #include "daemon/support/bytes.h"
 #include "daemon/support/text.h"
 #include "proto/baseline.h"
@@ -13,19 +16,47 @@
 namespace suavity::daemon {
 namespace {
 
-constexpr const char* kSetKind = "baseline.set";
-/// For format 2. A daemon that knows only format 1 stops at it, and so cannot go its own way.
-constexpr const char* kSetFormat2Kind = "baseline.set2";
+using Cause = BaselineChange::Cause;
 
-std::string path(std::string_view method) {
-  return fmt::format("/suavity.v1.BaselineService/{}", method);
+constexpr const char* kChangeKind = "baseline.change";
+constexpr const char* kUndoKind = "baseline.undo";
+/// How many of a source's changes can be undone.
+constexpr int kUndoDepth = 10;
+
+std::optional<v1::Baseline> parse_if_any(std::string_view bytes) {
+  return bytes.empty() ? std::nullopt : std::optional(parse_stored<v1::Baseline>(bytes));
+}
+
+std::string serialise(const std::optional<v1::Baseline>& baseline) {
+  return baseline ? baseline->SerializeAsString() : std::string();
+}
+
+/// Drift does not depend on which kind of running a mode is.
+Baseline without_loads(Baseline baseline) {
+  for (Mode& mode : baseline.modes) {
+    if (mode.duty && mode.duty != Duty::kStopped) mode.duty = Duty::kOn;
+    mode.duty_guessed = false;
+  }
+  return baseline;
+}
+
+void stop_self_learning(Database& db, const std::string& source_id) {
+  db.execute("REPLACE INTO no_self_learning VALUES (?, 1)", source_id);
+}
+
+}  // namespace
+
+CurrentBaseline current_baseline(Database& db, const std::string& source_id) {
+  Rows row = db.query("SELECT baseline FROM baselines WHERE source_id = ?", source_id);
+  return {row.next() ? parse_if_any(row.bytes(0)) : std::nullopt,
+          db.integer("SELECT max(key) FROM baseline_changes WHERE source_id = ?", source_id)
+              .value_or(0)};
 }
 
 Error no_baseline(std::string_view source_id) {
   return {Code::kNotFound, fmt::format("the source {} has no baseline", quote(source_id))};
 }
 
-/// Throws Error for one that cannot be used, or shown as JSON.
 Baseline checked(const v1::Baseline& baseline) {
   try {
     Baseline result = proto::from_message(baseline);
@@ -36,96 +67,141 @@ Baseline checked(const v1::Baseline& baseline) {
   }
 }
 
-void compare(const Baseline& baseline, v1::BaselineComparison& comparison) {
-  const auto signature = proto::from_message(comparison.reading().signature());
-  if (!signature) return;
-  const std::optional<Drift> drift = proto::judge(baseline, comparison.reading()).drift;
-  const std::size_t mode = drift ? drift->mode : measure_drift(baseline, *signature).mode;
-  comparison.set_mode_index(mode);
-  *comparison.mutable_mode() = proto::to_message(fit_mode(baseline.modes[mode], *signature));
-  comparison.mutable_mode()->clear_profile();
+std::string BaselineChange::encode() const {
+  std::string payload;
+  put_varint(payload, static_cast<std::uint64_t>(cause));
+  put_string(payload, source_id);
+  put_string(payload, serialise(baseline));
+  put_signed(payload, revision.value_or(-1));
+  return payload;
 }
 
-void commit(Log& log, const v1::Baseline& baseline) {
-  log.commit(baseline.format_version() == 1 ? kSetKind : kSetFormat2Kind,
-             baseline.SerializeAsString());
-}
-
-}  // namespace
-
-Baselines::Baselines(Context& context, const Feed& feed, ChangeHandler on_change)
-    : context_(context), feed_(feed), on_change_(std::move(on_change)) {
-  for (const char* kind : {kSetKind, kSetFormat2Kind}) {
-    context.writer.add_kind(kind, [this](Transaction& transaction, const auto& payload) {
-      apply_set(transaction, payload);
-      return std::string();
-    });
+BaselineChange BaselineChange::decode(std::string_view payload) {
+  ByteReader reader(payload);
+  BaselineChange change{static_cast<Cause>(reader.varint()), std::string(reader.string()),
+                        parse_if_any(reader.string())};
+  if (const std::int64_t revision = reader.signed_varint(); revision >= 0) {
+    change.revision = revision;
   }
-  context.writer.add_kind("baseline.delete", [this](Transaction& transaction, const auto& payload) {
-    apply_delete(transaction, payload);
+  return change;
+}
+
+void commit(Log& log, const BaselineChange& change) { log.commit(kChangeKind, change.encode()); }
+
+std::string commit_undo(Log& log, const std::string& source_id) {
+  return log.commit(kUndoKind, source_id);
+}
+
+Baselines::Baselines(Context& context, ChangeHandler on_change) : on_change_(std::move(on_change)) {
+  Writer& writer = context.writer;
+  writer.add_kind(kChangeKind, [this](Transaction& transaction, const std::string& payload) {
+    const auto change = BaselineChange::decode(payload);
+    check(transaction.db, change);
+    apply(transaction, change);
     return std::string();
   });
-  add_methods();
+  writer.add_kind(kUndoKind, std::bind_front(&Baselines::apply_undo, this));
+
+  // Entries of earlier releases leave nothing to undo, so that a store which replays them comes to
+  // the same revisions as one that was migrated.
+  const auto apply_old = [this](Transaction& transaction, const BaselineChange& change) {
+    check(transaction.db, change);
+    replace(transaction.db, change.source_id, change.baseline);
+    transaction.db.execute("INSERT OR IGNORE INTO no_self_learning VALUES (?, 0)",
+                           change.source_id);
+    on_change_(transaction, change.source_id);
+    return std::string();
+  };
+  for (const char* kind : {"baseline.set", "baseline.set2"}) {
+    writer.add_kind(kind, [apply_old](Transaction& transaction, const std::string& payload) {
+      const auto baseline = parse_request<v1::Baseline>(payload);
+      return apply_old(transaction, {Cause::kSetting, baseline.source_id(), baseline});
+    });
+  }
+  writer.add_kind("baseline.delete", [apply_old](Transaction& transaction, const std::string& id) {
+    return apply_old(transaction, {Cause::kDeletion, id});
+  });
 }
 
-void Baselines::add_methods() {
-  Api& api = context_.api;
-  api.command<v1::LearnBaselineRequest>(
-      path("LearnBaseline"), Role::kAdmin, [this](const Caller&, const auto& request) {
-        v1::Baseline baseline = learn_from_store(context_.store, feed_, request);
-        if (!request.validate_only()) commit(context_.log, baseline);
-        return baseline;
-      });
-  api.command<v1::SetBaselineRequest>(path("SetBaseline"), Role::kAdmin,
-                                      [this](const Caller&, const auto& request) {
-                                        v1::Baseline baseline = request.baseline();
-                                        baseline.DiscardUnknownFields();
-                                        checked(baseline);
-                                        commit(context_.log, baseline);
-                                        return baseline;
-                                      });
-  api.query<v1::GetBaselineRequest>(
-      path("GetBaseline"), Role::kRead,
-      [this](const Caller&, const auto& request) { return stored(request.source_id()); });
-  api.query<v1::CompareBaselineRequest>(
-      path("CompareBaseline"), Role::kRead, [this](const Caller&, const auto& request) {
-        const Baseline baseline = proto::from_message(stored(request.source_id()));
-        const auto source = feed_.find(request.source_id());
-        if (!source) throw source_not_found(request.source_id());
-        v1::BaselineComparison comparison;
-        comparison.mutable_reading()->ParseFromString(source->latest->body);
-        compare(baseline, comparison);
-        return comparison;
-      });
-  api.command<v1::DeleteBaselineRequest>(
-      path("DeleteBaseline"), Role::kAdmin, [this](const Caller&, const auto& request) {
-        return context_.log.commit("baseline.delete", request.source_id());
-      });
-}
-
-v1::Baseline Baselines::stored(const std::string& source_id) const {
-  if (!feed_.find(source_id)) throw source_not_found(source_id);
-  const auto snapshot = context_.store.read();
-  Rows row = snapshot->query("SELECT baseline FROM baselines WHERE source_id = ?", source_id);
-  if (!row.next()) throw no_baseline(source_id);
-  return parse_stored<v1::Baseline>(row.bytes(0));
-}
-
-void Baselines::apply_set(Transaction& transaction, const std::string& payload) {
-  const auto message = parse_request<v1::Baseline>(payload);
-  const std::string& source_id = message.source_id();
-  if (!transaction.db.integer("SELECT 1 FROM sources WHERE source_id = ?", source_id)) {
+void Baselines::check(Database& db, const BaselineChange& change) const {
+  const std::string& source_id = change.source_id;
+  if (!change.baseline && !baselines_.contains(source_id)) throw no_baseline(source_id);
+  if (!db.integer("SELECT 1 FROM sources WHERE source_id = ?", source_id)) {
     throw source_not_found(source_id);
   }
-  baselines_[source_id] = checked(message);
-  transaction.db.execute("REPLACE INTO baselines VALUES (?, ?)", source_id, Blob{payload});
-  on_change_(transaction, source_id);
+  if (change.baseline) checked(*change.baseline);
+  const bool overruled =
+      change.cause == Cause::kSelfLearning &&
+      db.integer("SELECT 1 FROM no_self_learning WHERE source_id = ? AND by_person", source_id);
+  if (overruled ||
+      (change.revision && change.revision != current_baseline(db, source_id).revision)) {
+    throw Error(Code::kFailedPrecondition, "the baseline has just been changed; look at it again");
+  }
 }
 
-void Baselines::apply_delete(Transaction& transaction, const std::string& source_id) {
-  if (!baselines_.contains(source_id)) throw no_baseline(source_id);
-  on_source_deleted(transaction, source_id);
-  on_change_(transaction, source_id);
+void Baselines::apply(Transaction& transaction, const BaselineChange& change,
+                      const v1::Alert* judged) {
+  Database& db = transaction.db;
+  const std::string& source_id = change.source_id;
+  db.execute("INSERT INTO baseline_changes VALUES (NULL, ?, ?, ?, ?, ?)", source_id,
+             static_cast<int>(change.cause),
+             Blob{serialise(current_baseline(db, source_id).baseline)},
+             judged != nullptr ? parse_key(judged->alert_id()).value_or(0) : 0,
+             judged != nullptr ? static_cast<int>(judged->judgement()) : 0);
+  db.execute(
+      "DELETE FROM baseline_changes WHERE key IN (SELECT key FROM baseline_changes "
+      "WHERE source_id = ? ORDER BY key DESC LIMIT -1 OFFSET ?)",
+      source_id, kUndoDepth);
+  if (change.cause == Cause::kDeletion) stop_self_learning(db, source_id);
+  if (replace(db, source_id, change.baseline) || change.cause != Cause::kEditing) {
+    on_change_(transaction, source_id);
+  }
+}
+
+std::string Baselines::apply_undo(Transaction& transaction, const std::string& source_id) {
+  Database& db = transaction.db;
+  Rows row = db.query(
+      "SELECT key, cause, baseline, alert, judgement FROM baseline_changes WHERE source_id = ? "
+      "ORDER BY key DESC LIMIT 1",
+      source_id);
+  if (!row.next()) {
+    throw Error(Code::kNotFound,
+                fmt::format("the baseline of {} has no change to undo", quote(source_id)));
+  }
+  const std::int64_t key = row.integer(0);
+  const auto cause = static_cast<Cause>(row.integer(1));
+  const auto before = parse_if_any(row.bytes(2));
+  const std::int64_t alert_key = row.integer(3);
+  const auto judgement = static_cast<v1::Alert::Judgement>(row.integer(4));
+  row.next();
+
+  db.execute("DELETE FROM baseline_changes WHERE key = ?", key);
+  // Or the daemon would learn the same again at once.
+  if (cause == Cause::kSelfLearning) stop_self_learning(db, source_id);
+  if (cause == Cause::kDeletion && before && before->stage() == v1::Baseline::PROVISIONAL) {
+    db.execute("DELETE FROM no_self_learning WHERE source_id = ?", source_id);
+  }
+  if (db.integer("SELECT 1 FROM alerts WHERE key = ?", alert_key)) {
+    v1::Alert alert = stored_alert(db, std::to_string(alert_key));
+    alert.set_judgement(judgement);
+    update_alert(db, alert);
+  }
+  if (replace(db, source_id, before)) on_change_(transaction, source_id);
+  v1::UndoBaselineResponse response;
+  if (before) *response.mutable_baseline() = *before;
+  return response.SerializeAsString();
+}
+
+bool Baselines::replace(Database& db, const std::string& source_id,
+                        const std::optional<v1::Baseline>& baseline) {
+  if (!baseline) {
+    db.execute("DELETE FROM baselines WHERE source_id = ?", source_id);
+    return baselines_.erase(source_id) > 0;
+  }
+  db.execute("REPLACE INTO baselines VALUES (?, ?)", source_id, Blob{serialise(baseline)});
+  Baseline& kept = baselines_[source_id];
+  const Baseline before = std::exchange(kept, proto::from_message(*baseline));
+  return without_loads(before) != without_loads(kept);
 }
 
 void Baselines::load(Database& db) {
@@ -145,8 +221,9 @@ void Baselines::on_reading(Transaction&, v1::Reading& reading) {
 }
 
 void Baselines::on_source_deleted(Transaction& transaction, const std::string& source_id) {
-  transaction.db.execute("DELETE FROM baselines WHERE source_id = ?", source_id);
-  baselines_.erase(source_id);
+  replace(transaction.db, source_id, std::nullopt);
+  transaction.db.execute("DELETE FROM baseline_changes WHERE source_id = ?", source_id);
+  transaction.db.execute("DELETE FROM no_self_learning WHERE source_id = ?", source_id);
 }
 
 }  // namespace suavity::daemon

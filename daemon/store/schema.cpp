@@ -139,6 +139,50 @@ CREATE TABLE webhooks (
 // Packed readings, summaries and baselines may hold more than version 1 can read. What it wrote
 // reads the same, and is not rewritten.
 constexpr const char* kVersion2 = R"sql(
+CREATE TABLE notes (             -- only appended to
+  key INTEGER PRIMARY KEY,       -- its note_id
+  source_id TEXT NOT NULL,
+  alert INTEGER NOT NULL,        -- 0: none
+  note BLOB NOT NULL             -- a suavity.v1.Note
+);
+CREATE INDEX notes_by_source ON notes (source_id);
+CREATE INDEX notes_by_alert ON notes (alert);
+
+CREATE TABLE maintenance (
+  key INTEGER PRIMARY KEY,
+  source_id TEXT NOT NULL,
+  open INTEGER NOT NULL,         -- its end has not come through the log yet
+  start_ns INTEGER NOT NULL,
+  end_ns INTEGER NOT NULL,
+  reason TEXT NOT NULL,
+  author TEXT NOT NULL
+);
+CREATE INDEX maintenance_by_source ON maintenance (source_id);
+CREATE INDEX open_maintenance ON maintenance (end_ns) WHERE open;
+
+CREATE TABLE baseline_changes (  -- what can be undone
+  key INTEGER PRIMARY KEY AUTOINCREMENT,
+  source_id TEXT NOT NULL,
+  cause INTEGER NOT NULL,
+  baseline BLOB NOT NULL,        -- the suavity.v1.Baseline before it; empty if there was none
+  alert INTEGER NOT NULL,        -- that was judged; 0: none
+  judgement INTEGER NOT NULL     -- that alert's before
+);
+CREATE INDEX baseline_changes_by_source ON baseline_changes (source_id);
+
+CREATE TABLE self_learning (     -- one row
+  provisional_seconds INTEGER NOT NULL,
+  settled_seconds INTEGER NOT NULL,
+  disabled INTEGER NOT NULL
+);
+INSERT INTO self_learning VALUES (3600, 604800, 0);
+
+CREATE TABLE no_self_learning (
+  source_id TEXT PRIMARY KEY,
+  by_person INTEGER NOT NULL     -- 0: it is older than this table, and may not have been well then
+) WITHOUT ROWID;
+INSERT INTO no_self_learning SELECT source_id, 0 FROM sources;
+
 CREATE TABLE modbus_blocks (     -- rows outlive their source
   block INTEGER PRIMARY KEY,     -- counts up from 0
   source_id TEXT NOT NULL UNIQUE

@@ -151,6 +151,7 @@ def test_learning_from_a_stored_range(daemon, tmp_path):
 
 
 def test_a_long_range_is_sampled_to_its_end(daemon):
+    call(daemon, "BaselineService/SetLearningSchedule", schedule={"disabled": True})
     now = time.time()
     minute = seconds("c1", 60)
     readings = []

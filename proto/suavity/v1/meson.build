@@ -4,6 +4,7 @@ service_protos = ['reading_service', 'source_service', 'admin_service', 'baselin
 
 message_protos += 'output'
 service_protos += 'output_service'
+service_protos += 'logbook_service'
 
 proto_root = meson.project_source_root() / 'proto'
 generated_root = meson.project_build_root() / 'proto'

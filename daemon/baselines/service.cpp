@@ -1,0 +1,123 @@
+#include "daemon/baselines/service.h"
+
+#include <fmt/core.h>
+
+#include "daemon/api/fields.h"
+#include "daemon/archive/tables.h"
+#include "daemon/baselines/baselines.h"
+#include "daemon/baselines/learning.h"
+#include "daemon/baselines/modes.h"
+#include "daemon/support/text.h"
+#include "proto/baseline.h"
+#include "proto/convert.h"
+#include "proto/verdict.h"
+
+namespace suavity::daemon {
+namespace {
+
+using Cause = BaselineChange::Cause;
+
+std::string path(std::string_view method) {
+  return fmt::format("/suavity.v1.BaselineService/{}", method);
+}
+
+/// With its revision.
+std::pair<v1::Baseline, std::int64_t> stored(Store& store, const Feed& feed,
+                                             const std::string& source_id) {
+  if (!feed.find(source_id)) throw source_not_found(source_id);
+  auto [baseline, revision] = current_baseline(*store.read(), source_id);
+  if (!baseline) throw no_baseline(source_id);
+  return {std::move(*baseline), revision};
+}
+
+v1::BaselineComparison compare(Store& store, const Feed& feed, const std::string& source_id) {
+  const v1::Baseline message = stored(store, feed, source_id).first;
+  const Baseline baseline = proto::from_message(message);
+  const auto source = feed.find(source_id);
+  if (!source) throw source_not_found(source_id);
+  v1::BaselineComparison comparison;
+  comparison.mutable_reading()->ParseFromString(source->latest->body);
+  const auto signature = proto::from_message(comparison.reading().signature());
+  if (!signature) return comparison;
+  const std::optional<Drift> drift = proto::judge(baseline, comparison.reading()).drift;
+  const std::size_t mode = drift ? drift->mode : measure_drift(baseline, *signature).mode;
+  comparison.set_mode_index(mode);
+  *comparison.mutable_mode() = proto::to_message(fit_mode(baseline.modes[mode], *signature));
+  comparison.mutable_mode()->clear_profile();
+  comparison.mutable_mode()->set_name(message.modes(static_cast<int>(mode)).name());
+  return comparison;
+}
+
+v1::Baseline set_baseline(Log& log, v1::Baseline baseline) {
+  baseline.DiscardUnknownFields();
+  baseline.clear_stage();
+  checked(baseline);
+  for (const v1::BaselineMode& mode : baseline.modes()) check_mode_name(mode.name());
+  commit(log, {Cause::kSetting, baseline.source_id(), baseline});
+  return baseline;
+}
+
+v1::Baseline update_mode(Context& context, const Feed& feed,
+                         const v1::UpdateBaselineModeRequest& request) {
+  auto [baseline, revision] = stored(context.store, feed, request.source_id());
+  if (request.has_create_time() &&
+      request.create_time().SerializeAsString() != baseline.create_time().SerializeAsString()) {
+    throw Error(Code::kFailedPrecondition, "the baseline has just been changed; look at it again");
+  }
+  if (request.mode_index() >= static_cast<std::uint32_t>(baseline.modes_size())) {
+    throw Error(Code::kInvalidArgument,
+                fmt::format("the baseline has no such mode; its last is number {}, at index {}",
+                            baseline.modes_size(), baseline.modes_size() - 1));
+  }
+  if (baseline.format_version() == 1) {
+    throw Error(Code::kFailedPrecondition,
+                "this baseline is from release 0.1.0 and has no duties or names; learn it again");
+  }
+  v1::BaselineMode& mode = *baseline.mutable_modes(static_cast<int>(request.mode_index()));
+  check_mode_name(request.name());
+  if (request.has_name()) mode.set_name(request.name());
+  give_duty(mode, request.duty());
+  commit(context.log, {Cause::kEditing, request.source_id(), baseline, revision});
+  return baseline;
+}
+
+}  // namespace
+
+void serve_baselines(Context& context, const Feed& feed) {
+  Api& api = context.api;
+  api.command<v1::LearnBaselineRequest>(
+      path("LearnBaseline"), Role::kOperate, [&](const Caller&, const auto& request) {
+        v1::Baseline baseline = learn_from_store(context.store, feed, request);
+        if (!request.validate_only()) {
+          commit(context.log, {Cause::kLearning, request.source_id(), baseline});
+        }
+        return baseline;
+      });
+  api.command<v1::SetBaselineRequest>(path("SetBaseline"), Role::kAdmin,
+                                      [&](const Caller&, const auto& request) {
+                                        return set_baseline(context.log, request.baseline());
+                                      });
+  api.query<v1::GetBaselineRequest>(path("GetBaseline"), Role::kRead,
+                                    [&](const Caller&, const auto& request) {
+                                      return stored(context.store, feed, request.source_id()).first;
+                                    });
+  api.query<v1::CompareBaselineRequest>(path("CompareBaseline"), Role::kRead,
+                                        [&](const Caller&, const auto& request) {
+                                          return compare(context.store, feed, request.source_id());
+                                        });
+  api.command<v1::UpdateBaselineModeRequest>(
+      path("UpdateBaselineMode"), Role::kOperate,
+      [&](const Caller&, const auto& request) { return update_mode(context, feed, request); });
+  api.command<v1::UndoBaselineRequest>(path("UndoBaseline"), Role::kOperate,
+                                       [&](const Caller&, const auto& request) {
+                                         check_source_id(request.source_id());
+                                         return commit_undo(context.log, request.source_id());
+                                       });
+  api.command<v1::DeleteBaselineRequest>(
+      path("DeleteBaseline"), Role::kAdmin, [&](const Caller&, const auto& request) {
+        commit(context.log, {Cause::kDeletion, request.source_id()});
+        return std::string();
+      });
+}
+
+}  // namespace suavity::daemon
