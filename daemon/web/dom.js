@@ -94,3 +94,9 @@ export function tile(label) {
     },
   };
 }
+
+/** A page that only says something. @param {string} title @param {string} text @returns {View} */
+export const notice = (title, text) => ({
+  element: h("section", { class: "card notice" }, h("h1", {}, title), h("p", {}, text)),
+  update() {},
+});

@@ -1,8 +1,10 @@
 // Every machine on one page, the worst first.
 
-import { MAX_ROWS, arrange, h, setText, setTone, tile } from "./dom.js";
+import { standingOf } from "./alerts.js";
+import { MAX_ROWS, arrange, h, setText, setTone } from "./dom.js";
 import * as format from "./format.js";
-import { ageOf, condition, driftThreshold, isRunning, isStale, linkTo, plant } from "./plant.js";
+import { ageOf, condition, driftThreshold, isStale, linkTo, plant } from "./plant.js";
+import { verdictCard } from "./verdict.js";
 
 /** A number with a bar. */
 function gauge() {
@@ -29,7 +31,6 @@ function machineRow(id) {
   const note = h("small");
   const drift = gauge();
   const overall = gauge();
-  const parts = format.SCORE_KEYS.slice(1).map((key) => ({ key, cell: h("td", { class: "number part value" }) }));
   const speed = h("td", { class: "number value", "data-label": "Speed" });
   const age = h("td", { class: "number age" });
   const element = h("tr", { "data-source": id },
@@ -37,7 +38,7 @@ function machineRow(id) {
     h("td", { class: "state" }, pill, flag, note),
     h("td", { class: "value", "data-label": "Drift" }, drift.element),
     h("td", { class: "value", "data-label": "Suavity" }, overall.element),
-    ...parts.map(({ cell }) => cell), speed, age);
+    speed, age);
 
   return {
     element,
@@ -45,7 +46,7 @@ function machineRow(id) {
     set(source, alerts) {
       const reading = source.latest_reading;
       const state = condition(source);
-      const unseen = alerts.filter((each) => !each.acknowledge_time);
+      const unseen = alerts.filter((each) => !each.acknowledge_time && !each.silenced);
       const alert = unseen.at(-1) ?? alerts.at(-1);
       const seen = !unseen.length;
       element.classList.toggle("stale", isStale(source));
@@ -54,12 +55,13 @@ function machineRow(id) {
       setText(subtitle, source.display_name ? id : "");
       setText(pill, state.label);
       setTone(pill, state.tone);
-      setText(flag, alert ? `${seen ? "Acknowledged" : "Alert"} · since ${format.moment(alert.start_time)}` : "");
+      const serviced = plant.maintenance.get(id);
+      setText(flag, alert && !alert.silenced ? `${standingOf(alert)[0]} · since ${format.moment(alert.start_time)}`
+        : serviced?.active ? `In maintenance until ${format.moment(serviced.end_time)}` : "");
       setText(note, state.note || (alert?.summary ?? ""));
       const share = (reading.drift ?? 0) / driftThreshold(id);
       drift.set(format.fixed(reading.drift, 1), share / 2, share > 1 ? "bad" : share > 0.8 ? "warn" : "good");
       overall.set(format.score(reading, "overall"), reading.suavity?.overall ?? 0);
-      for (const { key, cell } of parts) setText(cell, format.score(reading, key));
       setText(speed, format.speed(reading));
       setText(age, format.age(ageOf(source)));
     },
@@ -71,7 +73,7 @@ function machineRow(id) {
  * @param {Source} source @param {Alert[]} alerts
  */
 function severity(source, alerts) {
-  const alerting = alerts.some((alert) => !alert.acknowledge_time) ? 2 : Math.min(1, alerts.length);
+  const alerting = alerts.some((alert) => !alert.acknowledge_time && !alert.silenced) ? 2 : Math.min(1, alerts.length);
   const { tone } = condition(source);
   const drift = source.latest_reading.drift ?? 0;
   return 1000 * alerting + (tone === "bad" ? 200 + Math.floor(Math.log2(1 + drift)) : tone === "warn" ? 100 : 0);
@@ -98,9 +100,7 @@ function firstSteps() {
 
 /** @returns {View} */
 export function fleetPage() {
-  const tiles = {
-    alerts: tile("Open alerts"), changed: tile("Changed"), unheard: tile("Not heard"), running: tile("Running"),
-  };
+  const verdict = verdictCard();
   const filter = h("input", {
     type: "search", id: "filter", placeholder: "Filter by name, label or state", "aria-label": "Filter machines",
   });
@@ -109,13 +109,12 @@ export function fleetPage() {
   const body = h("tbody");
   const rest = h("p", { class: "hint nothing" });
   const overview = h("div", {},
+    verdict.element,
     h("div", { class: "title" }, h("h1", {}, "Machines"), filter),
-    h("div", { class: "tiles" }, ...Object.values(tiles).map(({ element }) => element)),
     h("div", { class: "card flush" }, h("table", { class: "fleet" },
       h("thead", {}, h("tr", {},
         heading("Machine"), heading("State"), heading("Drift"),
         heading("Suavity", "", format.SCORES.overall[1]),
-        ...format.SCORE_KEYS.slice(1).map((key) => heading(format.SCORES[key][0], "number part", format.SCORES[key][1])),
         heading("Speed", "number"), heading("Age", "number age"))),
       body), rest),
     h("p", { class: "hint" },
@@ -138,19 +137,7 @@ export function fleetPage() {
       return { source, alerts, name, ...condition(source), severity: severity(source, alerts) };
     });
 
-    /** @param {(machine: typeof machines[0]) => boolean} test */
-    const count = (test) => machines.filter(test).length;
-    const unseen = plant.alerts.filter((alert) => !alert.acknowledge_time).length;
-    const changed = count(({ tone }) => tone === "bad");
-    const unheard = count(({ tone }) => tone === "warn");
-    const running = count(({ source }) => !isStale(source) && isRunning(source.latest_reading));
-    /** @param {number} value */
-    const known = (value) => (plant.link === "live" ? String(value) : format.UNKNOWN);
-    tiles.alerts.set(known(plant.alerts.length), `${unseen} not acknowledged`, unseen ? "bad" : "");
-    tiles.changed.set(known(changed), "drift above the threshold", changed ? "bad" : "");
-    tiles.unheard.set(known(unheard), "stale or without signal", unheard ? "warn" : "");
-    tiles.running.set(known(running), `of ${format.counted(machines.length, "machine")}`);
-
+    verdict.update();
     const words = filter.value.toLowerCase().split(/\s+/);
     const listed = machines
       .filter(({ source, name, label }) => {

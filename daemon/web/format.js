@@ -60,10 +60,21 @@ export function moment(time) {
   return (date.toDateString() === new Date().toDateString() ? TIME : DATE_AND_TIME).format(date);
 }
 
+/** Exactly, in the largest unit that fits. @param {string | undefined} duration A protobuf duration. */
+export function period(duration) {
+  const seconds = milliseconds(duration) / 1000;
+  const [size, unit] = /** @type {[number, string][]} */ ([[86_400, "day"], [3600, "hour"], [60, "minute"]])
+    .find(([each]) => seconds % each === 0) ?? [];
+  return size && unit ? counted(seconds / size, unit) : `${seconds} s`;
+}
+
+/** Keeps numbers on the line of their units. @param {string} text */
+export const unbroken = (text) => text.replace(/(\d) (?=dB|k?Hz)/g, "$1\u00a0");
+
 /** @param {DriftChange[]} list */
 export function changes(list = []) {
   return list.map(({ band_hz, cycle_part = 0, change_db = 0, description }) => {
-    if (description) return description.replace(/(\d) (?=dB|k?Hz)/g, "$1\u00a0");
+    if (description) return unbroken(description);
     const place = band_hz ? frequency(band_hz) : `cycle part ${cycle_part + 1}/16`;
     return `${place} ${change_db > 0 ? "+" : ""}${fixed(change_db, 1)} dB`.replaceAll(" ", "\u00a0");
   }).join("; ");

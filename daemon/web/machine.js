@@ -2,13 +2,15 @@
 
 import { alertHistory, alertList } from "./alerts.js";
 import { call, hasCode, repeat, stream } from "./api.js";
-import { h, setText, setTone, tile, toast } from "./dom.js";
+import { baselineCard } from "./baseline.js";
+import { button, h, setText, setTone, tile } from "./dom.js";
 import * as format from "./format.js";
-import { ageOf, condition, driftThreshold, isStale, nameOf, ownPart, plant } from "./plant.js";
+import { askForMaintenance, maintenanceBar } from "./maintenance.js";
+import { notesCard } from "./notes.js";
+import { ageOf, condition, driftThreshold, isStale, nameOf, ownPart, plant, poll } from "./plant.js";
+import { askForProfile } from "./profile.js";
 import { cycleCard, radarCard, signatureCard } from "./sound.js";
 import { trendCard } from "./trend.js";
-
-const LEARN_TIMEOUT_MS = 120_000;
 
 /** What would make a reading less than it seems. @param {Reading} reading */
 function soundQuality({ clipped_share = 0, received_share = 1, bandwidth_hz = 8000, level_dbfs }) {
@@ -37,23 +39,21 @@ export function machinePage(id, signal) {
   const radar = radarCard(signal);
   const cycle = cycleCard(signal);
   const signature = signatureCard(signal);
-  const trends = trendCard(source, learn, signal);
+  const trends = trendCard(source, signal);
+  const modes = baselineCard(id, signal);
+  const maintenance = maintenanceBar(id, () => baseline);
+  const edit = button("Name and labels", () => askForProfile(source));
+  const service = button("Maintenance", () => askForMaintenance(id));
   const element = h("div", { class: "machine" },
-    h("div", { class: "title" }, h("div", {}, h("div", { class: "headline" }, title, pill), subtitle)),
+    h("div", { class: "title" }, h("div", {}, h("div", { class: "headline" }, title, pill), subtitle),
+      h("div", { class: "actions" }, service, edit)),
+    maintenance.element,
     openAlerts,
     h("div", { class: "tiles live" }, ...Object.values(tiles).map((each) => each.element)),
     trends.element,
+    h("div", { class: "halves" }, notesCard({ source_id: id }, signal), modes.element),
     h("div", { class: "cards" }, signature.element, radar.element, cycle.element),
     alertHistory(id, signal));
-
-  /** @param {{start_time: string, end_time: string}} times */
-  async function learn(times) {
-    if (baseline && !confirm("Replace the baseline with what this machine sounded like in the range shown?")) return;
-    /** @type {Baseline} */
-    const { modes } = await call("BaselineService/LearnBaseline", { source_id: id, ...times }, LEARN_TIMEOUT_MS);
-    const count = modes.reduce((sum, mode) => sum + (mode.signature_count ?? 0), 0);
-    toast(`Learned ${format.counted(modes.length, "mode")} from ${format.counted(count, "reading")}.`);
-  }
 
   function update() {
     const polled = plant.sources.get(id) ?? source;
@@ -86,6 +86,9 @@ export function machinePage(id, signal) {
     const level = level_db_spl === undefined ? `${format.fixed(level_dbfs, 1)} dBFS` : `${format.fixed(level_db_spl, 1)} dB SPL`;
     const quality = soundQuality(reading);
     tiles.level.set(level_dbfs === undefined ? format.UNKNOWN : level, quality, quality && "warn");
+    edit.hidden = !plant.mayChange;
+    service.hidden = !plant.mayOperate;
+    maintenance.update();
     trends.update();
   }
 
@@ -121,15 +124,18 @@ export function machinePage(id, signal) {
     });
   });
 
-  repeat(signal, () => 2000, async () => {
-    if (document.hidden) return;
+  poll(signal, 2000, async () => {
     try {
       baseline = await call("BaselineService/GetBaseline", { source_id: id });
-      signature.set(await call("BaselineService/CompareBaseline", { source_id: id }), baseline);
+      /** @type {BaselineComparison} */
+      const compared = await call("BaselineService/CompareBaseline", { source_id: id });
+      signature.set(compared, baseline);
+      modes.set(baseline, compared.reading.drift === undefined ? undefined : compared.mode_index);
     } catch (error) {
       if (!hasCode(error, "not_found")) throw error;
       baseline = undefined;
       signature.set({ reading });
+      modes.set(undefined, undefined);
     }
   });
 

@@ -1,12 +1,14 @@
 // The frame around the pages: routing, the link to the daemon, signing in, and the theme.
 
+import { alertPage } from "./alert.js";
 import { alertsPage } from "./alerts.js";
 import { hasToken, repeat, setToken } from "./api.js";
-import { button, byId, h, setText } from "./dom.js";
+import { button, byId, h, notice, setText } from "./dom.js";
 import { fleetPage } from "./fleet.js";
 import * as format from "./format.js";
 import { machinePage } from "./machine.js";
 import { plant, pollPauseMs, refresh } from "./plant.js";
+import { rulesPage } from "./rules.js";
 
 const THEME_KEY = "suavity-theme";
 /** @type {Record<string, string>} */
@@ -21,17 +23,11 @@ const darkScheme = matchMedia("(prefers-color-scheme: dark)");
 
 let shown = { key: "", end: new AbortController(), update() {} };
 
-/** @param {string} title @param {string} text @returns {View} */
-const notice = (title, text) => ({
-  element: h("section", { class: "card notice" }, h("h1", {}, title), h("p", {}, text)),
-  update() {},
-});
-
 /** @returns {View} */
 function signInPage() {
   const token = h("input", { id: "token", type: "password", required: "", pattern: "\\s*[!-~]+\\s*" });
   const refusal = h("p", { class: "refusal", role: "alert" });
-  const { element } = notice("Sign in", "This daemon asks for a token with the read or the admin role.");
+  const { element } = notice("Sign in", "This daemon asks for a token that may read, such as one with the role read, operate or admin.");
   const form = h("form", {}, h("label", { for: "token" }, "Token"), token,
     h("button", { class: "primary" }, "Sign in"));
   form.addEventListener("submit", async (event) => {
@@ -50,6 +46,9 @@ function route() {
   if (plant.link === "locked") return ["locked", signInPage];
   if (!plant.heardAt) return ["waiting", () => notice("Connecting", "Waiting for the daemon to answer.")];
   if (location.hash === "#/alerts") return ["alerts", alertsPage];
+  if (location.hash === "#/rules") return ["rules", rulesPage];
+  const alertId = location.hash.match(/^#\/alert\/(.+)/)?.[1];
+  if (alertId) return [`alert ${alertId}`, (signal) => alertPage(alertId, signal)];
   const id = location.hash.match(/^#\/machine\/(.+)/)?.[1].replace(/%3A/gi, ":").replace(/%2F/gi, "/");
   if (!id) return ["fleet", fleetPage];
   if (plant.sources.has(id)) return [`machine ${id}`, (signal) => machinePage(id, signal)];
@@ -72,8 +71,7 @@ function render() {
   }
   shown.update();
 
-  byId("nav-fleet").setAttribute("aria-current", key === "fleet" ? "page" : "false");
-  byId("nav-alerts").setAttribute("aria-current", key === "alerts" ? "page" : "false");
+  for (const page of ["fleet", "alerts", "rules"]) byId(`nav-${page}`).setAttribute("aria-current", key === page ? "page" : "false");
   const open = plant.link === "locked" ? 0 : plant.alerts.length;
   setText(byId("alert-count"), String(open));
   byId("alert-count").hidden = !open;

@@ -1,20 +1,28 @@
 # The dashboard has no build step: its files go into suavityd as they are.
 web_files = [
+  'alert.js',
   'alerts.js',
   'api.js',
+  'baseline.js',
   'charts.js',
   'csv.js',
   'dom.js',
   'fleet.js',
   'format.js',
+  'forms.js',
   'icon.svg',
   'index.html',
   'machine.js',
   'main.js',
+  'maintenance.js',
+  'notes.js',
   'plant.js',
+  'profile.js',
+  'rules.js',
   'sound.js',
   'style.css',
   'trend.js',
+  'verdict.js',
 ]
 
 web_list = configure_file(

@@ -1,7 +1,7 @@
 // What every page knows: the sources, the open alerts, and whether the daemon answers.
 // It is polled, because a browser allows only six connections to a server, over all its windows.
 
-import { call, hasCode, list } from "./api.js";
+import { call, hasCode, list, repeat } from "./api.js";
 import * as format from "./format.js";
 
 const DEFAULT_DRIFT_THRESHOLD = 2;
@@ -19,6 +19,8 @@ export const plant = {
   clockOffsetMs: 0,
   /** What is wrong with the daemon, the worst first. @type {Problem[]} */
   problems: [],
+  /** Whether the user may do a shift's work, and whether everything. */
+  mayOperate: false,
   mayChange: false,
   tokensRequired: false,
   /** @type {Map<string, Source>} */
@@ -27,6 +29,9 @@ export const plant = {
   alerts: [],
   /** @type {AlertRule[]} */
   rules: [],
+  /** Each machine's latest, if it is recent. @type {Map<string, Maintenance>} */
+  maintenance: new Map(),
+  /** "change" after each poll, and "saved" when the user has changed something. */
   events: new EventTarget(),
 };
 
@@ -54,17 +59,20 @@ export async function refresh() {
     plant.problems = status.problems ?? [];
     answered = true;
     plant.mayChange = status.caller_role === "ADMIN";
+    plant.mayOperate = plant.mayChange || status.caller_role === "OPERATE";
     plant.tokensRequired = status.tokens_required ?? false;
-    /** @type {[Source[], Alert[], AlertRule[]]} */
-    const [sources, alerts, rules] = await Promise.all([
+    /** @type {[Source[], Alert[], AlertRule[], Maintenance[]]} */
+    const [sources, alerts, rules, windows] = await Promise.all([
       list("SourceService/ListSources", { omit_detail: true }, "sources"),
       list("AlertService/ListAlerts", {}, "alerts"),
       call("AlertService/ListAlertRules").then((response) => response.rules ?? []),
+      list("LogbookService/ListMaintenance", {}, "windows"),
     ]);
     for (const source of sources) source.latest_reading = ownPart(source.latest_reading);
     plant.sources = new Map(sources.map((source) => [source.source_id, source]));
     plant.alerts = alerts;
     plant.rules = rules;
+    plant.maintenance = new Map(windows.map((each) => [each.source_id, each]));
     plant.heardAt = Date.parse(status.time);
     for (const { source_id, latest_reading } of sources) {
       if ((latest_reading.drift ?? 0) <= driftThreshold(source_id)) normalAt.set(source_id, plant.heardAt);
@@ -77,6 +85,20 @@ export async function refresh() {
   }
   plant.events.dispatchEvent(new Event("change"));
 }
+
+/**
+ * Keeps a part of a page current: by a timer while it can be seen, and at once when the user has saved something.
+ * @param {AbortSignal} signal @param {number} pauseMs @param {() => Promise<unknown>} task
+ */
+export function poll(signal, pauseMs, task) {
+  const run = async () => document.hidden || task();
+  plant.events.addEventListener("saved", () => run().catch(console.debug), { signal });
+  document.addEventListener("visibilitychange", () => run().catch(console.debug), { signal });
+  repeat(signal, () => pauseMs, run);
+}
+
+/** @param {string} alertId */
+export const alertLink = (alertId) => `#/alert/${encodeURIComponent(alertId)}`;
 
 /** @param {string} id */
 export const nameOf = (id) => plant.sources.get(id)?.display_name || id;

@@ -165,12 +165,12 @@ export function signatureCard(signal) {
       envelope.set(signature?.envelope_db, mode?.mean.envelope_db, mode?.spread.envelope_db);
       if (baseline === null) return;
       if (!baseline) {
-        return setText(summary, "No baseline yet. Show a time in Trends when the machine was well, " +
+        return setText(summary, "No baseline yet. To learn one now, show a time in Trends when the machine was well, " +
           "loaded and idle, and press Learn baseline.");
       }
       const { start_time, end_time, modes } = baseline;
       const origin = start_time && end_time ? `${format.moment(start_time)} to ${format.moment(end_time)}` : "recordings";
-      const nearest = mode && modes.length > 1 ? ` Nearest is mode ${mode_index + 1} of ${modes.length}${dutyOf(mode)}.` : "";
+      const nearest = mode && modes.length > 1 ? ` Nearest is mode ${mode_index + 1} of ${modes.length}${mode.name ? `, “${mode.name}”` : ""}${dutyOf(mode)}.` : "";
       setText(summary, `Learned from ${origin}.${nearest} ` +
         (signature ? "The shading reaches three spreads either side." : "There is no sound to compare with it."));
     },

@@ -1,6 +1,7 @@
 // A machine's history, from minutes to years, on one time axis.
 
 import { call, repeat } from "./api.js";
+import { askToLearn } from "./baseline.js";
 import { GRID, TICKS, chartBox, colour, legend, line, range } from "./charts.js";
 import { downloadCsv } from "./csv.js";
 import { button, card, h, setText } from "./dom.js";
@@ -12,6 +13,7 @@ const HOUR = 60 * MINUTE;
 const DAY = 24 * HOUR;
 const MONTH = 30.4375 * DAY;
 const SPANS = { "5 min": 5 * MINUTE, "1 h": HOUR, "24 h": DAY, "7 d": 7 * DAY, "30 d": 30 * DAY, "1 y": 365 * DAY };
+const MAX_MARKS = 200;
 const SHORTEST_SPAN = 20_000;
 const LONGEST_SPAN = 120 * MONTH;
 const TICK_STEPS = [5000, 15_000, 30_000, ...[1, 2, 5, 10, 30].map((n) => n * MINUTE),
@@ -115,17 +117,34 @@ function firstSpan({ create_time, latest_reading }) {
   return Object.values(SPANS).find((span) => span >= Math.max(usual, 1.5 * quiet)) ?? SPANS["1 y"];
 }
 
+/** @param {Alert} alert */
+function timesOf({ start_time, end_time, resolve_time }) {
+  const end = end_time ?? resolve_time;
+  return { from: Date.parse(start_time), to: end ? Date.parse(end) : now() };
+}
+
+/** Enough to see how it was before, and how it ended. @param {Alert} alert */
+function rangeAround(alert) {
+  const { from, to } = timesOf(alert);
+  const margin = Math.max(MINUTE, (to - from) / 2);
+  const end = Math.min(now(), to + margin);
+  return { span: Math.max(SHORTEST_SPAN, end - from + 2 * margin), end: end < to + margin ? undefined : end };
+}
+
 /**
  * @param {Source} source
- * @param {(times: {start_time: string, end_time: string}) => Promise<void>} learn
  * @param {AbortSignal} signal
+ * @param {Alert} [subject] The alert at whose time it opens.
  * @returns {View}
  */
-export function trendCard(source, learn, signal) {
+export function trendCard(source, signal, subject) {
   const { source_id } = source;
-  let span = firstSpan(source);
-  /** Unset while the charts follow the present. @type {number | undefined} */
-  let end;
+  // `end` is unset while the charts follow the present.
+  let { span, end } = subject ? rangeAround(subject) : { span: firstSpan(source), end: undefined };
+  /** @type {Alert[]} */
+  let alerts = [];
+  /** Until the user moves them, the charts keep the whole alert in view. */
+  let moved = false;
   /** @type {{from: number, to: number} | undefined} */
   let selection;
   let drawn = { min: 0, max: 0 };
@@ -137,6 +156,7 @@ export function trendCard(source, learn, signal) {
 
   /** @param {number} newSpan @param {number} [newEnd] */
   function show(newSpan, newEnd) {
+    moved = true;
     span = Math.min(LONGEST_SPAN, Math.max(SHORTEST_SPAN, newSpan));
     end = newEnd !== undefined && newEnd < now() ? newEnd : undefined;
     return load();
@@ -145,6 +165,24 @@ export function trendCard(source, learn, signal) {
   const zoom = (factor) => show(span * factor, end && end + (span * (factor - 1)) / 2);
   /** @param {number} share */
   const pan = (share) => show(span, (end ?? now()) + span * share);
+
+  const alertMarks = {
+    id: "alerts",
+    /** @param {Chart} chart */
+    beforeDatasetsDraw({ ctx, chartArea: { left, right, top, bottom }, scales }) {
+      for (const alert of alerts) {
+        const [from, to] = Object.values(timesOf(alert)).map((time) => scales.x.getPixelForValue(time));
+        if (from > right || to < left) continue;
+        const x = Math.max(left, from);
+        const width = Math.max(2, Math.min(right, to) - x);
+        const name = alert.judgement === "NORMAL" || alert.silenced ? "faint" : "bad";
+        ctx.fillStyle = colour(name, "1c");
+        ctx.fillRect(x, top, width, bottom - top);
+        ctx.fillStyle = colour(name);
+        ctx.fillRect(x, top, width, 3);
+      }
+    },
+  };
 
   const selectionShade = {
     id: "selection",
@@ -184,7 +222,7 @@ export function trendCard(source, learn, signal) {
 
   const panels = PANELS.map((panel) => {
     const box = chartBox(`${panel.title} over time`, {
-      plugins: [selectionShade],
+      plugins: [alertMarks, selectionShade],
       options: {
         parsing: false,
         interaction: { mode: "nearest", axis: "x", intersect: false },
@@ -224,6 +262,11 @@ export function trendCard(source, learn, signal) {
 
   async function load() {
     const request = ++requests;
+    /** @type {{alerts?: Alert[]}} */
+    const { alerts: recent = [] } = await call("AlertService/ListAlerts", { source_id, show_resolved: true, page_size: MAX_MARKS });
+    subject &&= await call("AlertService/GetAlert", { alert_id: subject.alert_id });
+    alerts = [...recent.filter(({ alert_id }) => alert_id !== subject?.alert_id), ...(subject ? [subject] : [])];
+    if (subject && !moved) ({ span, end } = rangeAround(subject));
     const max = end ?? now();
     const bounds = { min: max - span, max };
     /** @type {Trend} */
@@ -256,11 +299,11 @@ export function trendCard(source, learn, signal) {
     for (const { length, element } of spanButtons) element.setAttribute("aria-pressed", String(!end && span === length));
     const mixed = (trend.methods?.length ?? 0) > 1 ? " The analysis settings changed in this range, so not all scores are comparable." : "";
     setText(caption, `${format.moment(bounds.min)} to ${end ? format.moment(end) : "now"}. Lines are means over ` +
-      `${format.age(format.milliseconds(trend.bucket_duration))}, shading is lowest to highest. Drag to zoom.${mixed}`);
+      `${format.age(format.milliseconds(trend.bucket_duration))}, shading is lowest to highest, and bands are alerts. Drag to zoom.${mixed}`);
   }
   repeat(signal, () => Math.min(30_000, Math.max(2000, span / 400)), async () => document.hidden || selection || load());
 
-  const learnButton = button("Learn baseline", () => learn(times(drawn)), {
+  const learnButton = button("Learn baseline", () => askToLearn(source_id, times(drawn)), {
     id: "learn", title: "Take the range shown as this machine's normal sound",
   });
   const toolbar = h("div", { class: "toolbar" },
@@ -275,7 +318,7 @@ export function trendCard(source, learn, signal) {
   return {
     element: card("Trends", "trends", toolbar, h("div", { class: "panels" }, ...panels.map(({ element }) => element)), caption),
     update() {
-      learnButton.hidden = !plant.mayChange;
+      learnButton.hidden = !plant.mayOperate || subject !== undefined || !drawn.max;
       const { cycle } = plant.sources.get(source_id)?.latest_reading ?? {};
       if (cycle && cycle.basis !== "MAINS_HUM") lastCycle = cycle;
     },

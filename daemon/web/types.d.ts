@@ -58,16 +58,47 @@ interface Alert {
   resolution?: string;
   acknowledge_time?: string;
   comment?: string;
+  end_time?: string;
+  explanation?: string;
+  advice?: string;
+  judgement?: "REAL_FAULT" | "NORMAL";
+  silenced?: boolean;
+  notes?: Note[];
 }
+
+interface Note { note_id: string; source_id: string; alert_id?: string; text?: string; author?: string; create_time: string; kind?: string }
+interface Maintenance { source_id: string; end_time: string; reason?: string; author?: string; active?: boolean }
 
 interface AlertRule {
+  rule_id: string;
   source_ids?: string[];
   source_prefix?: string;
-  threshold?: { quantity: string; above?: number };
+  threshold?: { quantity: string; above?: number; below?: number; hysteresis?: number };
+  in_state?: { states: State[] };
+  in_duty?: { duties: Duty[] };
+  hold?: string;
+  share?: number;
 }
 
-interface BaselineMode { signature_count?: number; mean: Signature; spread: Signature; duty?: Duty; duty_guessed?: boolean }
-interface Baseline { start_time?: string; end_time?: string; modes: BaselineMode[] }
+interface BaselineMode {
+  signature_count?: number;
+  mean: Signature;
+  spread: Signature;
+  duty?: Duty;
+  duty_guessed?: boolean;
+  level?: { usual_dbfs?: number };
+  name?: string;
+  alert_id?: string;
+}
+interface Baseline {
+  create_time?: string;
+  start_time?: string;
+  end_time?: string;
+  modes: BaselineMode[];
+  left_out?: { start_time: string; end_time?: string; alert_id?: string }[];
+}
+interface LearningStatus { stage: string; progress?: number; description: string; last_change?: string }
+interface LearningSchedule { provisional_after: string; settled_after: string; disabled?: boolean }
 interface BaselineComparison { reading: Reading; mode_index?: number; mode?: BaselineMode }
 
 type Quantity = Score | "drift" | "period_seconds" | "level_dbfs" | "level_db_spl";

@@ -142,12 +142,14 @@ def test_a_live_machine_shows_its_scores_cycle_and_signature(page, daemon, spawn
     assert all(sentence.endswith(".") for sentence in page.texts(".scores dd"))
 
 
-def test_one_click_learns_a_baseline_and_another_acknowledges_its_alert(page, daemon):
+def test_a_baseline_is_learned_and_its_alert_acknowledged(page, daemon):
     publish(daemon, seconds("c1", 60, time.time() - 5))
     page.open("machine/c1")
     page.wait_for("#baseline", "No baseline yet")
     page.wait_for("#trend-range", "to now")
     page.click("Learn baseline")
+    page.wait_for("dialog", "It would learn 1 mode")
+    page.click("Learn")
     page.wait_for("#toast", "Learned 1 mode from 60 readings")
     page.wait_for("#baseline", "Learned from")
     assert len(page.chart("Share of the power", ".data.datasets[1].data")) == 22
