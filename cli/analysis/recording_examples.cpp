@@ -1,5 +1,7 @@
 #include "cli/analysis/recording_examples.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <cmath>
 #include <map>
@@ -18,6 +20,10 @@ constexpr std::chrono::seconds kShortestInPieces{5};
 /// A drift has lasted if it did for this long, and for this share of a long recording.
 constexpr std::chrono::duration<double> kLasting{5};
 constexpr double kLastingShare = 0.05;
+/// Periods within this share of each other are of one cycle.
+constexpr double kSamePeriod = 0.1;
+/// Rates as close as 44.1 and 48 kHz may differ by this many bands.
+constexpr std::size_t kSameBands = 1;
 
 /// The highest drift that `count` intervals in a row have reached.
 Drift highest_lasting(std::span<const Drift> drifts, std::size_t count) {
@@ -50,6 +56,7 @@ void RecordingExamples::add(const Reading& reading) {
   const std::optional<Example> example = example_of(reading);
   if (!example || reading.duration < 0.9 * settings_.interval) return;
   examples_.push_back(*example);
+  periods_seconds_.push_back(reading.window ? reading.window->period_seconds : 0);
   lost_cycle_ = lost_cycle_ || reading.state == State::kAperiodic;
   if (!reading.window) return;
   const std::chrono::duration<double> period(reading.window->period_seconds);
@@ -103,6 +110,35 @@ Verdict RecordingExamples::verdict(const Reading& summary, const Baseline& basel
   const auto other_mode = [&](const Drift& drift) { return drift.mode != drifts.front().mode; };
   const bool blended = stopped || std::ranges::any_of(drifts, other_mode);
   return blended && lasted.drift->value < whole.drift->value ? lasted : whole;
+}
+
+bool RecordingExamples::has_neighbours_cycle(const Reading& summary,
+                                             const Baseline& baseline) const {
+  if (!summary.window || !has_duty(baseline)) return false;
+  int balance = 0;
+  for (std::size_t i = 0; i < examples_.size(); ++i) {
+    if (std::abs(periods_seconds_[i] / summary.window->period_seconds - 1) > kSamePeriod) continue;
+    const Verdict verdict = judge(baseline, examples_[i].signature, examples_[i].level_dbfs);
+    balance += verdict.duty == Duty::kStopped ? 1 : -1;
+  }
+  return balance > 0;
+}
+
+std::optional<std::string> RecordingExamples::unheard(const Baseline& baseline) const {
+  std::size_t heard = 0;
+  for (const Example& example : examples_) {
+    if (example.signature.fine) heard = std::max(heard, example.signature.fine->floor_db.size());
+  }
+  std::size_t learned = 0;
+  for (const Mode& mode : baseline.modes) {
+    if (mode.profile) learned = std::max(learned, mode.profile->floor_db.size());
+  }
+  const std::size_t common = std::min(heard, learned);
+  if (common == 0 || std::max(heard, learned) - common <= kSameBands) return std::nullopt;
+  return fmt::format(
+      "it has a {} sample rate than the baseline was learned at, so drift hears nothing above "
+      "about {:g} kHz",
+      heard > learned ? "higher" : "lower", nominal_band_hz(common - 1) / 1000);
 }
 
 }  // namespace suavity::cli

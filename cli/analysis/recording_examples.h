@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "suavity/analysis/reading.h"
@@ -25,6 +26,12 @@ class RecordingExamples {
   /// blend, and the recording gets its commonest duty and the highest drift that lasted.
   [[nodiscard]] Verdict verdict(const Reading& summary, const Baseline& baseline) const;
 
+  /// Whether the summary's cycle was mostly heard while the machine was stopped.
+  [[nodiscard]] bool has_neighbours_cycle(const Reading& summary, const Baseline& baseline) const;
+
+  /// Says what drift could not hear, if the recording and the baseline differ in bandwidth.
+  [[nodiscard]] std::optional<std::string> unheard(const Baseline& baseline) const;
+
  private:
   [[nodiscard]] std::optional<Example> example_of(const Reading& reading) const;
   [[nodiscard]] std::vector<Verdict> verdicts(const Reading& summary,
@@ -32,6 +39,8 @@ class RecordingExamples {
 
   const Settings& settings_;
   std::vector<Example> examples_;
+  /// One for each example: 0 without a cycle.
+  std::vector<double> periods_seconds_;
   bool lost_cycle_ = false;
   /// How far back the bands and the envelope reach: 2 s, or the window of cycles.
   std::chrono::duration<double> memory_{2};

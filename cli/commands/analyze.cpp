@@ -154,15 +154,31 @@ class Analysis {
       conclude(job, {file, std::nullopt, {error.what()}});
       return;
     }
-    if (!options_.each) {
-      print(job, file, result.summary,
-            options_.baseline ? heard.verdict(result.summary, *options_.baseline) : Verdict{});
-    }
+    if (!options_.each) print_summary(job, file, heard, result);
     Take take{file, result.summary, result.warnings};
     if (!options_.report.empty()) {
       study(take, result, options_.analysis.settings, options_.files.size());
     }
     conclude(job, std::move(take));
+  }
+
+  void print_summary(Job& job, const std::string& file, const RecordingExamples& heard,
+                     FileAnalysis& result) {
+    Reading shown = result.summary;
+    Verdict verdict;
+    if (const std::optional<Baseline>& baseline = options_.baseline) {
+      verdict = heard.verdict(shown, *baseline);
+      if (verdict.duty != Duty::kStopped && heard.has_neighbours_cycle(shown, *baseline)) {
+        shown.window.reset();
+        result.warnings.push_back(
+            file +
+            ": its commonest cycle is a neighbour's, heard while the machine was stopped, "
+            "so it has no speed or scores; --each shows the machine's own");
+      }
+      if (const auto words = heard.unheard(*baseline))
+        result.warnings.push_back(file + ": " + *words);
+    }
+    print(job, file, shown, verdict);
   }
 
   void conclude(Job& job, Take outcome) {

@@ -1,8 +1,10 @@
 """Duty from sound to rules, roll-ups, CSV, metrics and tables, and drift on real recordings."""
 
+import contextlib
 import csv
 import io
 import json
+import sqlite3
 import sys
 
 import numpy as np
@@ -79,6 +81,43 @@ def test_a_recording_with_stops_is_judged_by_its_running(baseline, tmp_path):
 
     assert verdict(loaded(12, 5)) == ("LOADED", False)
     assert verdict(loaded(12, 5) + hum(12, 5300, (1,), 0.02, 6)) == ("LOADED", True)
+
+
+def test_a_neighbour_does_not_score_a_recording_with_stops(baseline, tmp_path):
+    def analyse(stopped, running):
+        sound = np.concatenate([neighbour(stopped), loaded(running, 5)])
+        result = suavity("analyze", "--json", "--baseline", baseline,
+                         sounds.wav(tmp_path / "a.wav", sound))
+        return json.loads(result.stdout), result.stderr
+
+    reading, message = analyse(30, 5)
+    assert reading["duty"] == "LOADED" and "cycle" not in reading and "suavity" not in reading
+    assert "a neighbour's" in message
+    reading, message = analyse(4, 15)
+    assert reading["cycle"]["period_seconds"] < 0.02 and "neighbour" not in message
+
+
+def test_analyze_says_what_another_sample_rate_hides(baseline, tmp_path):
+    def message(by, path):
+        return suavity("analyze", "--baseline", by, path).stderr
+
+    wide = sounds.wav(tmp_path / "wide.wav", loaded(3))
+    narrow = sounds.wav(tmp_path / "narrow.wav", loaded(3)[::3], rate=RATE // 3)
+    suavity("baseline", "learn", narrow, "--output", tmp_path / "narrow.json")
+    assert "lower sample rate" in message(baseline, narrow)
+    assert "higher sample rate" in message(tmp_path / "narrow.json", wide)
+    assert "sample rate" not in message(baseline, wide)
+
+
+def test_a_stored_reading_of_real_sound_takes_at_most_300_bytes(recordings, judged):
+    for name in ("tonal-compressor/rest.wav", "tonal-compressor/run.wav"):
+        gst_launch(f"filesrc location={recordings / name} ! wavparse",
+                   f"! suavity source-id=c1 server={judged.address} ! fakesink")
+    judged.stop()
+    with contextlib.closing(sqlite3.connect(judged.data_dir / "suavity.db")) as store:
+        rows, size = store.execute("SELECT sum(ncell), sum(pgsize - unused) FROM dbstat "
+                                   "WHERE name = 'readings' AND pagetype = 'leaf'").fetchone()
+    assert rows > 100 and size / rows <= 300
 
 
 def test_impacts_are_counted_to_a_turn(baseline, tmp_path):
