@@ -18,6 +18,8 @@ constexpr const char* kProgressKind = "webhook.progress";
 constexpr auto kPollInterval = 250ms;
 constexpr std::chrono::milliseconds kFirstRetry = 1s;
 constexpr std::chrono::milliseconds kLongestRetry = 60s;
+/// Longer than the take-over of a cluster's lease, and than an attempt that gets no answer.
+constexpr auto kStandInAfter = 30s;
 /// So that one event which a receiver will never take does not hold up the others for long.
 constexpr int kMaxRefusals = 5;
 /// An event is given up when it is this old and attempts have failed for this long. The first is by
@@ -63,8 +65,9 @@ void Delivery::run(const std::stop_token& stop) {
 
 /// Tries the next events, if there are any. Returns how long to wait.
 std::chrono::milliseconds Delivery::step(const std::stop_token& stop) {
-  const bool leading = context_.log.ready() && context_.log.leader();
-  if (leading) collect();
+  const bool ready = context_.log.ready();
+  if (ready) collect();
+  const bool leading = ready && (stands_in() || context_.log.leader());
   if (leading && waiting_.empty() && seen_ > sent_) {
     move_on();
     return 0ms;
@@ -107,6 +110,8 @@ void Delivery::collect() {
     // An earlier run, or another daemon, has sent these.
     seen_ = sent_ = *stored;
     waiting_.clear();
+    attended_ = SteadyClock::now();
+    standing_in_ = false;
   }
   Rows rows = snapshot->query(
       "SELECT key, event FROM alert_events WHERE key > ? ORDER BY key LIMIT 1000", seen_);
@@ -115,6 +120,25 @@ void Delivery::collect() {
     if (wants(event)) waiting_.push_back(std::move(event));
     seen_ = rows.integer(0);
   }
+}
+
+/// Whether to send in the leader's place: from when events have waited too long until all are sent,
+/// or another daemon sends one.
+bool Delivery::stands_in() {
+  const auto now = SteadyClock::now();
+  // A daemon that does not follow the log cannot see what the others have sent.
+  if (context_.log.leader() || !context_.log.problem().empty() || (waiting_.empty() && !lost_)) {
+    attended_ = now;
+    standing_in_ = false;
+  } else if (!standing_in_ && now > attended_ + receiver_.longest_wait + kStandInAfter) {
+    standing_in_ = true;
+    log_warning(
+        fmt::format("{}: the daemon that notifies for the cluster does not send these events, so "
+                    "this one does; "
+                    "see that daemon's status, and give it the same [{}]",
+                    receiver_.part, receiver_.section));
+  }
+  return standing_in_;
 }
 
 bool Delivery::wants(const v1::AlertEvent& event) const {

@@ -46,11 +46,16 @@ struct Receiver {
   std::size_t max_events = 1;
   /// If set, events wait, and others join them, until this says yes.
   std::function<bool(Events)> admit{};
+  /// The longest that `admit` makes an event wait.
+  std::chrono::milliseconds longest_wait{0};
 };
 
 /// Hands each alert event to one receiver, in order and at least once, on a thread of its own so
 /// that a slow receiver holds up no other. How far it has got is in the log, so a restarted daemon,
 /// or the next leader of a cluster, goes on from there. While it fails, Health says so.
+///
+/// In a cluster the leader sends. It may lack this receiver, or a way to it, so any other daemon
+/// stands in when events have waited too long.
 class Delivery {
  public:
   /// Registers the kind of entry that keeps the progress of all deliveries. Call it once.
@@ -67,6 +72,7 @@ class Delivery {
   void run(const std::stop_token& stop);
   std::chrono::milliseconds step(const std::stop_token& stop);
   void collect();
+  bool stands_in();
   [[nodiscard]] bool wants(const v1::AlertEvent& event) const;
   void move_on();
   std::chrono::milliseconds retry(const std::string& problem);
@@ -89,6 +95,9 @@ class Delivery {
   SteadyClock::time_point failing_since_;
   /// The last attempt failed. If its event was passed over, that stays a problem until the next.
   bool lost_ = false;
+  /// When no event was last waiting, or another daemon last sent one.
+  SteadyClock::time_point attended_ = SteadyClock::now();
+  bool standing_in_ = false;
 
   std::jthread thread_;
 };

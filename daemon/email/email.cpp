@@ -25,7 +25,8 @@ void add_email(const Config& config, const Feed& feed, Receivers& receivers) {
                      .source_prefix = email.source_prefix,
                      .send = std::move(send),
                      .max_events = Pace::kMaxEvents,
-                     .admit = std::move(admit)});
+                     .admit = std::move(admit),
+                     .longest_wait = email.interval});
     }
   }
 }
