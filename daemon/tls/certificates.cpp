@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <stdexcept>
 
 #include "daemon/support/text.h"
@@ -50,6 +51,13 @@ void check(const TlsFiles& files, const TlsConfig& tls) {
 std::optional<std::string> invalidity_of(const std::string& chain) {
   const auto certificate = proto::weakest_of_chain(chain);
   return certificate ? certificate->invalidity() : std::nullopt;
+}
+
+/// Nothing unless systemd has handed the file over as a credential.
+std::string credential_advice(const std::string& path) {
+  const char* const folder = std::getenv("CREDENTIALS_DIRECTORY");
+  if (folder == nullptr || !path.starts_with(std::string(folder) + '/')) return {};
+  return fmt::format("; {} is a copy that systemd made at the start, so restart the service", path);
 }
 
 }  // namespace
@@ -106,7 +114,8 @@ void Certificates::renew() {
     failed_renewals_ = std::min(failed_renewals_ + 1, kPatientLooks);
     if (failed_renewals_ < kPatientLooks) return;
     health_.report(kRenewal, Effect::kWarning,
-                   fmt::format("the old certificate stays in use, since {}", error.what()));
+                   fmt::format("the old certificate stays in use, since {}{}", error.what(),
+                               credential_advice(tls_.key)));
   }
 }
 

@@ -152,3 +152,10 @@ def test_a_renewal_ends_the_warning_and_breaks_no_stream(plant, start_daemon):
         requests.put(None)
         assert [each.last_sequence for each in acknowledgements] == [2]
         assert numbers(client.history()) == [0, 1]
+
+
+def test_a_key_that_systemd_copied_asks_for_a_restart(plant, start_daemon):
+    old, new = plant.issue("old"), plant.issue("new")
+    daemon = start_daemon(*old.options, env={"CREDENTIALS_DIRECTORY": plant.folder})
+    shutil.copy(new.cert, old.cert)
+    daemon.process.wait_for_output(f"{old.key} is a copy that systemd made at the start")
