@@ -15,7 +15,17 @@ v1::DaemonStatus status_of(const Context& context, const Feed& feed, const Calle
   status.set_version(SUAVITY_VERSION);
   set_ns(status.mutable_time(), now_ns());
   status.set_ready(context.log.ready());
-  const std::vector<Problem> problems = context.health.problems();
+  status.set_clustered(context.log.clustered());
+  status.set_tokens_required(context.api.needs_tokens());
+  std::vector<Problem> problems = context.health.problems();
+  if (status.ready() || caller.local) {
+    status.set_source_count(feed.source_count());
+    status.set_store_bytes(context.store.used_bytes());
+    status.set_caller_role(static_cast<v1::Token::Role>(caller.role));
+  } else {
+    // The token may have been revoked since, so it gets only the cause, which any refusal tells.
+    std::erase_if(problems, [](const Problem& each) { return each.effect != Effect::kNoStoring; });
+  }
   status.set_problem(in_one_line(problems, Effect::kDegraded));
   for (const Problem& problem : problems) {
     v1::Problem& listed = *status.add_problems();
@@ -24,11 +34,6 @@ v1::DaemonStatus status_of(const Context& context, const Feed& feed, const Calle
     listed.set_message(problem.message);
     set_ns(listed.mutable_start_time(), problem.start_ns);
   }
-  status.set_clustered(context.log.clustered());
-  status.set_source_count(feed.source_count());
-  status.set_store_bytes(context.store.used_bytes());
-  status.set_caller_role(static_cast<v1::Token::Role>(caller.role));
-  status.set_tokens_required(context.api.needs_tokens());
   return status;
 }
 
@@ -101,15 +106,18 @@ void serve_admin(Context& context, const Feed& feed) {
           [&](const Caller& caller, const auto&) { return status_of(context, feed, caller); })
       .needs_ready = false;
 
-  context.api.stream("/suavity.v1.AdminService/DownloadBackup", Role::kAdmin,
-                     [&context, busy = std::make_shared<std::atomic<bool>>()](Call& call) {
-                       if (busy->exchange(true)) {
-                         throw Error(Code::kResourceExhausted,
-                                     "another backup is in progress; try again when it has ended");
-                       }
-                       std::shared_ptr<void> turn(nullptr, [busy](void*) { *busy = false; });
-                       return std::make_unique<BackupHandler>(context.store, call, std::move(turn));
-                     });
+  auto& backup = context.api.stream(
+      "/suavity.v1.AdminService/DownloadBackup", Role::kAdmin,
+      [&context, busy = std::make_shared<std::atomic<bool>>()](Call& call) {
+        if (busy->exchange(true)) {
+          throw Error(Code::kResourceExhausted,
+                      "another backup is in progress; try again when it has ended");
+        }
+        std::shared_ptr<void> turn(nullptr, [busy](void*) { *busy = false; });
+        return std::make_unique<BackupHandler>(context.store, call, std::move(turn));
+      });
+  // A store that the log has left behind may have readings that no other has.
+  backup.local_needs_ready = false;
 }
 
 }  // namespace suavity::daemon

@@ -90,7 +90,7 @@ std::shared_ptr<Call> Api::open(std::string_view path, const Credentials& creden
 void Api::admit(const std::shared_ptr<Call>& call, const Method& method,
                 const Credentials& credentials) {
   // Before the token, which a daemon that is catching up may not know yet.
-  if (method.needs_ready && !log_.ready()) {
+  if (method.needs_ready && (method.local_needs_ready || !credentials.local) && !log_.ready()) {
     throw Error(Code::kUnavailable, "this daemon is not ready: " + log_.problem());
   }
   // The token is checked under the lock, so that a revocation either refuses the call or finds it.
@@ -150,6 +150,11 @@ std::size_t Api::watch_count() const {
 }
 
 void Api::tick() {
+  // Its watchers would wait for ever, and their tokens may have been revoked.
+  if (!log_.ready()) {
+    cancel_if([](const Caller& caller) { return !caller.local; },
+              {Code::kUnavailable, "this daemon is no longer ready: " + log_.problem()});
+  }
   for (const auto& call : open_calls()) call->tick();
 }
 

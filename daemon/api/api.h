@@ -46,6 +46,8 @@ class Api {
     Shape shape;
     HandlerFactory make_handler;
     bool needs_ready = true;
+    /// False lets the local socket call it all the same.
+    bool local_needs_ready = true;
   };
 
   Api(const LimitsConfig& limits, const Log& log) : limits_(limits), log_(log) {}

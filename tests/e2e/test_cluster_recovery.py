@@ -8,7 +8,7 @@ import signal
 import alerting
 from clients import Code, Token, connect, failure, heavy_reading, numbers, reading
 from computers import Computer
-from harness import wait_until
+from harness import suavity, wait_until
 from nats_servers import Nats, complaining, storing
 
 
@@ -38,8 +38,13 @@ def test_only_the_store_that_the_operator_names_founds_a_log(spawn, start_daemon
 
     # Alone, the stale daemon cannot know that it is stale.
     wrong_word = advice(complaining(stale.start(), "found_from", admin))
+    wait_until(lambda: connect(stale, admin).status().ready, "the stale store to be served")
+    watch = connect(stale, leaked.secret).watch()
+    next(watch)
     best.process.send_signal(signal.SIGCONT)
-    assert not complaining(stale, "a better copy", admin).ready
+    status = complaining(stale, "a better copy", leaked.secret)
+    assert not (status.ready or status.caller_role or status.store_bytes)
+    assert failure(list, watch)[0] == Code.UNAVAILABLE
     assert failure(connect(stale, leaked.secret).list_sources)[0] == Code.UNAVAILABLE
     # Neither a new daemon nor the operator's mistake gets past a better copy that is running.
     empty = start_daemon("--nats", nats.urls)
@@ -80,6 +85,23 @@ def test_a_log_founded_without_the_best_copy_does_not_lock_it_out(spawn, start_d
     wait_until(lambda: client.status().ready, "the best copy to be served")
     assert numbers(client.history()) == [0]
     assert "keep its folder" in complaining(best, "never had").problem
+
+
+def test_a_store_that_is_not_served_still_gives_a_backup(spawn, start_daemon, tmp_path):
+    nats = Nats(spawn, tmp_path, 1)
+    behind, best = (start_daemon("--nats", nats.urls) for _ in range(2))
+    storing(behind).publish([reading(0)])
+    behind.stop()
+    storing(best).publish([reading(1)])
+    nats.wipe()
+    nats.start(0)
+    complaining(behind.start(), "a better copy")
+
+    (tmp_path / "alone").mkdir()
+    copy = tmp_path / "alone" / "suavity.db"
+    assert "not ready" in suavity("backup", copy, "--server", behind.address, status=1).stderr
+    suavity("backup", copy, "--server", f"unix:{behind.data_dir}/admin.sock")
+    assert numbers(connect(start_daemon(data_dir=copy.parent)).history()) == [0]
 
 
 def test_a_log_that_lost_entries_is_noticed_and_replaced(spawn, start_daemon, tmp_path):
