@@ -42,10 +42,12 @@ void run(const Config& config) {
   std::fflush(stdout);
   sd_notify(0, "READY=1");
 
+  context.health.note_round();
   std::string status;
   const timespec interval{.tv_sec = 0, .tv_nsec = 500'000'000};
   while (sigtimedwait(&signals, nullptr, &interval) < 0) {
     daemon.tick();
+    context.health.note_round();
     if (context.writer.responsive()) sd_notify(0, "WATCHDOG=1");
     const std::string problem = in_one_line(context.health.problems(), Effect::kWarning);
     if (std::string now = "STATUS=" + (problem.empty() ? "storing" : problem); now != status) {

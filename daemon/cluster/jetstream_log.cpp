@@ -29,7 +29,7 @@ class JetStreamLog final : public Log {
       : config_(config),
         writer_(writer),
         follower_(config, writer, outbox_),
-        lease_(config, [this] { return problem().empty(); }),
+        lease_(config, [&writer] { return alerts_are_raised(writer.health().problems()); }),
         replicas_(config, writer.health()) {
     check_nats_config(config);
   }

@@ -18,7 +18,7 @@ namespace suavity::daemon {
 /// alert that is sent twice is better than none.
 class Lease {
  public:
-  /// `fit` says whether this daemon follows the log and stores it.
+  /// `fit` says whether this daemon could raise alerts. While not, it leaves the lease to others.
   Lease(const NatsConfig& config, std::function<bool()> fit);
 
   // For its NatsThread.

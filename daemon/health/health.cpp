@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "daemon/support/clock.h"
 #include "daemon/support/glib.h"
 #include "daemon/support/text.h"
 
@@ -21,6 +20,13 @@ std::string printable(std::string text) {
 
 }  // namespace
 
+Health::Health() {
+  watch_thread("rules", Effect::kNoAlerts,
+               "the rules are not being judged, since the daemon's main thread hangs, perhaps on a "
+               "file or on its own log; restart the daemon",
+               [this] { return SteadyClock::now() - kHangsAfter < last_round_.load(); });
+}
+
 void Health::report(const std::string& part, Effect effect, std::string message) {
   message = printable(std::move(message));
   if (set(part, effect, message)) log_warning(message);
@@ -37,6 +43,14 @@ void Health::watch(std::string part, Effect effect, std::function<std::string()>
   watched_.push_back({std::move(part), effect, std::move(ask)});
 }
 
+void Health::watch_thread(std::string part, Effect effect, std::string message,
+                          std::function<bool()> alive) {
+  auto ask = [message = std::move(message), alive = std::move(alive)] {
+    return alive() ? std::string() : message;
+  };
+  watched_.push_back({std::move(part), effect, std::move(ask), false});
+}
+
 bool Health::set(const std::string& part, Effect effect, const std::string& message) {
   const std::lock_guard lock(mutex_);
   const auto [place, added] = problems_.try_emplace(part, Problem{part, effect, "", now_ns()});
@@ -46,7 +60,10 @@ bool Health::set(const std::string& part, Effect effect, const std::string& mess
 
 std::vector<Problem> Health::problems() {
   for (const Watched& watched : watched_) {
-    if (std::string message = watched.ask(); !message.empty()) {
+    std::string message = watched.ask();
+    if (!watched.logs_itself) {
+      message.empty() ? clear(watched.part) : report(watched.part, watched.effect, message);
+    } else if (!message.empty()) {
       set(watched.part, watched.effect, printable(std::move(message)));
     } else {
       const std::lock_guard lock(mutex_);
@@ -69,6 +86,11 @@ std::string in_one_line(const std::vector<Problem>& problems, Effect least) {
     if (problem.effect >= least) line += (line.empty() ? "" : " | ") + problem.message;
   }
   return line;
+}
+
+bool alerts_are_raised(const std::vector<Problem>& problems) {
+  return std::ranges::none_of(
+      problems, [](const Problem& problem) { return problem.effect >= Effect::kNoAlerts; });
 }
 
 bool alerts_work(const std::vector<Problem>& problems) {

@@ -1,11 +1,14 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <map>
 #include <mutex>
 #include <string>
 #include <vector>
+
+#include "daemon/support/clock.h"
 
 namespace suavity::daemon {
 
@@ -37,6 +40,11 @@ struct Problem {
 /// if there is one, the way out. Whoever may read the status sees it, so it holds no secret.
 class Health {
  public:
+  /// A thread that has not been round its loop for this long hangs.
+  static constexpr std::chrono::seconds kHangsAfter{20};
+
+  Health();
+
   /// The problem stands until clear(). It may be repeated at any rate: it is logged when it begins,
   /// and when its effect changes.
   void report(const std::string& part, Effect effect, std::string message);
@@ -47,6 +55,14 @@ class Health {
   /// well. It must not block. Call this before any other thread runs.
   void watch(std::string part, Effect effect, std::function<std::string()> ask);
 
+  /// For a thread that could not say that it hangs: the problem stands, and is logged, while
+  /// `alive` is false. As for watch(), it must not block, and is given before other threads run.
+  void watch_thread(std::string part, Effect effect, std::string message,
+                    std::function<bool()> alive);
+
+  /// From the main thread, each time that it has judged the rules. It is watched from the first.
+  void note_round() { last_round_ = SteadyClock::now(); }
+
   /// The worst first.
   std::vector<Problem> problems();
 
@@ -55,18 +71,23 @@ class Health {
     std::string part;
     Effect effect;
     std::function<std::string()> ask;
+    bool logs_itself = true;
   };
 
   /// Whether that is news.
   bool set(const std::string& part, Effect effect, const std::string& message);
 
   std::vector<Watched> watched_;
+  std::atomic<SteadyClock::time_point> last_round_ = SteadyClock::time_point::max();
   std::mutex mutex_;
   std::map<std::string, Problem> problems_;
 };
 
 /// The messages of those that are at least as bad as `least`, in one line. Empty if there are none.
 std::string in_one_line(const std::vector<Problem>& problems, Effect least);
+
+/// Whether alerts are raised, though they may not be delivered.
+bool alerts_are_raised(const std::vector<Problem>& problems);
 
 /// Whether alerts are raised and delivered.
 bool alerts_work(const std::vector<Problem>& problems);

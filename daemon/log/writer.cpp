@@ -38,9 +38,9 @@ Writer::Writer(Store& store, Health& health, std::chrono::milliseconds commit_in
   stored_identity_ = {std::string(row.bytes(0)), std::string(row.bytes(1)), row.integer(2) != 0};
   progress_ = {stored_identity_, row.integer(3), row.integer(4)};
   birth_ = SteadyClock::now() - std::chrono::milliseconds(row.integer(5));
-  health.watch("writer", Effect::kNoStoring, [this] {
-    return responsive() ? "" : "a write to the database does not end; the disk may be failing";
-  });
+  health.watch_thread("writer", Effect::kNoStoring,
+                      "a write to the database does not end; the disk may be failing",
+                      [this] { return responsive(); });
 }
 
 void Writer::add_kind(std::string kind, Applier applier) {
@@ -87,7 +87,9 @@ std::string Writer::problem() const {
   return problem_;
 }
 
-bool Writer::responsive() const { return SteadyClock::now() - heartbeat_.load() < 20s; }
+bool Writer::responsive() const {
+  return SteadyClock::now() - heartbeat_.load() < Health::kHangsAfter;
+}
 
 std::chrono::milliseconds Writer::age() const {
   return std::chrono::duration_cast<std::chrono::milliseconds>(SteadyClock::now() - birth_);
