@@ -67,7 +67,6 @@ def test_a_file_leaves_as_it_came_and_the_seed_decides_the_sound(tmp_path):
 
 @pytest.mark.parametrize("properties, words", [
     ("source-id=<b>", "source id contains '<'"),
-    ("channel=1", "the sound has 1 channel"),
     ("interval=1", "interval"),
     ("scale=eular", "not manet, euler"),
     ("start-time=yesterday", "start-time"),
@@ -79,6 +78,13 @@ def test_a_file_leaves_as_it_came_and_the_seed_decides_the_sound(tmp_path):
 def test_a_wrong_property_is_named(properties, words):
     result = gst_launch(f"{RECORDING} ! suavity {properties} ! fakesink", status=None)
     assert result.returncode != 0 and words in result.stderr
+
+
+def test_a_channel_that_the_sound_lacks_is_an_error(spawn):
+    # No exit is awaited: gst-launch-1.0 hangs if an error comes before its main loop has started.
+    process = spawn(*gst_command(f"{RECORDING} ! suavity channel=1 ! fakesink"))
+    process.wait_for_output("doesn't want to preroll")
+    assert re.search("ERROR: .*the sound has 1 channel", process.stderr)
 
 
 def test_an_undelivered_rest_is_reported_and_a_spool_keeps_it(daemon, tmp_path):
