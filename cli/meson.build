@@ -36,6 +36,7 @@ cli_library = static_library(
     'audio/sound_decoder.cpp',
     'audio/sound_header.cpp',
     'audio/steady_rate.cpp',
+    'audio/transport_stream.cpp',
     'client/connection.cpp',
     'commands/alert_judging.cpp',
     'commands/alerts.cpp',

@@ -21,9 +21,15 @@ struct AudioBlock {
   std::uint64_t lost_before = 0;
   /// The rate that the sound had before it was resampled; 0 if it was not.
   int resampled_from_hz = 0;
+  /// Its encoding stores the channels as surround sound, so they may not be the recorder's inputs.
+  bool surround = false;
 
   std::size_t count() const { return frames.size() / frame_bytes(layout); }
 };
+
+inline constexpr const char* kSurroundWarning =
+    "its channels are stored as surround sound, which encoders reorder, mix and filter, so a "
+    "channel may not be the recorder's input of that number; use plain samples or FLAC";
 
 /// The block is valid only during the call.
 using BlockHandler = std::function<void(const AudioBlock&)>;

@@ -86,14 +86,34 @@ std::optional<std::string> read_plain(ByteSource& source, const SoundHeader& hea
   return body.truncation();
 }
 
+/// Some taggers put an ID3v2 tag before any kind of file.
+void skip_leading_tag(ByteSource& source) {
+  constexpr std::size_t kTagHeadingBytes = 10;
+  constexpr std::size_t kMaxTagBytes = 16 << 20;
+  const std::string_view heading = source.peek(kTagHeadingBytes);
+  if (heading.size() < kTagHeadingBytes || !heading.starts_with("ID3")) return;
+  std::size_t size = 0;
+  for (const char seven_bits : heading.substr(6)) size = size << 7 | (seven_bits & 0x7f);
+  size += kTagHeadingBytes;
+  // GStreamer reads the tags of the rest itself.
+  if (size < kMaxTagBytes && source.peek(size + 4).ends_with("RIFF")) source.skip(size);
+}
+
 }  // namespace
 
 std::optional<std::string> decode_stream(ByteSource& source, const FormatHints& hints,
                                          const BlockHandler& on_block,
                                          const ProgressHandler& on_progress) {
+  skip_leading_tag(source);
+  const std::optional<int> stored_channels = count_wavpack_channels(source);
   bool heard = false;
   const BlockHandler pass_on = [&](const AudioBlock& block) {
     if (block.frames.empty()) return;
+    if (stored_channels && *stored_channels != block.layout.channels) {
+      throw std::runtime_error(fmt::format(
+          "it has {} channels, and GStreamer's WavPack decoder gives {}; save it as WAV",
+          *stored_channels, block.layout.channels));
+    }
     heard = true;
     on_block(block);
   };
@@ -120,10 +140,12 @@ std::vector<std::string> decode_file(const std::string& path, const BlockHandler
 
   SteadyRate steady_rate;
   ByteOrderCheck byte_order;
+  bool surround = false;
   int holes = 0;
   double lost_seconds = 0;
   const auto take = [&](const AudioBlock& block) {
     byte_order.observe(block);
+    surround = surround || block.surround;
     holes += block.lost_before > 0 ? 1 : 0;
     lost_seconds += static_cast<double>(block.lost_before) / block.sample_rate_hz;
     on_block(steady_rate.convert(block));
@@ -135,6 +157,7 @@ std::vector<std::string> decode_file(const std::string& path, const BlockHandler
         fmt::format("its timestamps show {} hole{}, where {:.4g} s of sound is missing", holes,
                     holes == 1 ? "" : "s", lost_seconds));
   }
+  if (surround) warnings.emplace_back(kSurroundWarning);
   if (byte_order.swapped()) {
     warnings.emplace_back(
         "its samples' bytes are in the other order than its header says, so it reads as noise");

@@ -12,7 +12,10 @@ namespace suavity::cli {
 namespace {
 
 constexpr std::uint64_t kWrap = std::uint64_t{1} << 32;
+/// A RIFF chunk's name and size, the shortest of any.
 constexpr std::size_t kHeading = 8;
+/// Enough for any chunk's heading, and to know a file's header by.
+constexpr std::size_t kLongestHeading = 24;
 constexpr std::size_t kMaxTrailerBytes = 16 << 20;
 /// So much of a file's end is searched for chunks that no length points to.
 constexpr std::size_t kTailBytes = 16 << 10;
@@ -54,21 +57,27 @@ SoundBody::SoundBody(ByteSource& source, const SoundHeader& header)
 /// Where chunks that begin `offset` bytes ahead lead, if that is to the end or to another header.
 /// With `trust_names`, a usual name will do even if its chunk leads nowhere.
 std::optional<std::size_t> SoundBody::chunks_at(std::size_t offset, bool trust_names) {
+  const ChunkLayout& chunks = header_.chunks;
   bool named = false;
   for (std::size_t at = offset; at < kMaxTrailerBytes;) {
-    const std::string_view ahead = source_.peek(at + 12);
-    // The last chunk may lack its byte of padding.
+    const std::string_view ahead = source_.peek(at + kLongestHeading);
+    // The last chunk may lack its padding.
     if (ahead.size() <= at) {
-      if (ahead.size() + 1 >= at) return ahead.size();
+      if (ahead.size() + chunks.alignment > at) return ahead.size();
       break;
     }
     const std::string_view heading = ahead.substr(at);
     if (is_header(heading)) return at;
-    if (heading.size() < kHeading) break;
+    if (heading.size() < chunks.heading_bytes()) break;
     named = named || (trust_names && at == offset && is_usual_name(heading.substr(0, 4)));
-    if (!is_name(heading.substr(0, 4))) break;
-    const std::uint64_t size = number_in(heading.substr(4, 4), header_.byte_order);
-    at += kHeading + size + size % 2;
+    // Wave64's longer names are GUIDs, which need not be letters.
+    if (chunks.name_bytes == 4 && !is_name(heading.substr(0, 4))) break;
+    const std::uint64_t size =
+        number_in(heading.substr(chunks.name_bytes, chunks.size_bytes), header_.byte_order);
+    if (size > kMaxTrailerBytes) break;
+    const std::uint64_t whole = chunks.size_counts_heading ? size : size + chunks.heading_bytes();
+    if (whole < chunks.heading_bytes()) break;
+    at += whole + -whole % chunks.alignment;
   }
   return named ? std::optional(offset) : std::nullopt;
 }
@@ -76,7 +85,7 @@ std::optional<std::size_t> SoundBody::chunks_at(std::size_t offset, bool trust_n
 /// The length of what follows, if it is not sound.
 std::optional<std::size_t> SoundBody::trailer() {
   for (const std::size_t padding :
-       {static_cast<std::size_t>(-read_ % header_.alignment), std::size_t{0}}) {
+       {static_cast<std::size_t>(-read_ % header_.chunks.alignment), std::size_t{0}}) {
     if (const auto length = chunks_at(padding, true)) return length;
   }
   if (!source_.file() || read_ == 0) return std::nullopt;

@@ -10,12 +10,16 @@
 
 #include "cli/audio/channel_order.h"
 #include "cli/audio/pipelines.h"
+#include "cli/audio/transport_stream.h"
 #include "gst-plugin/sample_formats.h"
 
 namespace suavity::cli {
 namespace {
 
 using gst::Owned;
+
+/// From here up there are rival layouts of loudspeakers, and a subwoofer that gets only bass.
+constexpr int kFewestSurroundChannels = 5;
 
 /// decodebin's answers to "autoplug-select", which have no header.
 enum Autoplug { kTry, kExpose, kSkip };
@@ -53,7 +57,11 @@ SoundDecoder::SoundDecoder(Handler on_block, Order order)
     const std::string_view name = factory != nullptr ? GST_OBJECT_NAME(factory) : "";
     // It is given nothing after the sound.
     if (name == "wavparse") g_object_set(element, "ignore-length", TRUE, nullptr);
-    if (GST_IS_AUDIO_DECODER(element)) self->overshoots_ = !mentions(name, {"wavpack"});
+    if (name == "tsdemux") keep_stream_timestamps(element, self->bus_.get());
+    if (GST_IS_AUDIO_DECODER(element)) {
+      self->overshoots_ = !mentions(name, {"wavpack"});
+      self->for_loudspeakers_ = !mentions(name, {"wavpack", "flac", "vorbis"});
+    }
     if (name == "vorbisdec") self->vorbis_ = true;
     if (name == "flacdec") self->flac_ = true;
   };
@@ -180,6 +188,9 @@ void SoundDecoder::take_caps(const GstCaps* caps) {
     throw std::runtime_error(
         fmt::format("it has {} channels, and at most {} are read", channels_, kMaxChannels));
   }
+  guint64 positions = 0;
+  gst_structure_get(fields, "channel-mask", GST_TYPE_BITMASK, &positions, nullptr);
+  surround_ = for_loudspeakers_ && positions != 0 && channels_ >= kFewestSurroundChannels;
   places_.clear();
   samples_ = gst_audio_format_get_info(kind);
   const bool is_unsigned =
@@ -237,7 +248,9 @@ void SoundDecoder::take_buffer(GstBuffer* buffer) {
       segment_.format == GST_FORMAT_TIME
           ? gst_segment_to_running_time(&segment_, GST_FORMAT_TIME, GST_BUFFER_PTS(buffer))
           : GST_CLOCK_TIME_NONE;
-  on_block_(pcm_->decode(bytes),
+  AudioBlock block = pcm_->decode(bytes);
+  block.surround = surround_;
+  on_block_(block,
             time <= G_MAXINT64 / 2 ? std::optional(std::chrono::nanoseconds(time)) : std::nullopt);
 }
 

@@ -67,6 +67,8 @@ class SoundDecoder {
   std::atomic<bool> has_other_tracks_ = false;
   /// A codec whose floats pass full scale only by ringing after clipped sound.
   std::atomic<bool> overshoots_ = false;
+  /// A codec that knows its channels only as loudspeakers.
+  std::atomic<bool> for_loudspeakers_ = false;
   std::atomic<bool> vorbis_ = false;
   std::atomic<bool> flac_ = false;
   std::atomic<bool> failing_ = false;
@@ -80,6 +82,7 @@ class SoundDecoder {
   /// Where each stored channel comes out of the decoder; empty if none is moved.
   std::vector<int> places_;
   bool unpacks_ = false;
+  bool surround_ = false;
   std::optional<PcmDecoder> pcm_;
   std::string interleaved_;
   std::vector<std::int32_t> unpacked_;

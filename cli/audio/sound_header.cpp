@@ -112,25 +112,20 @@ std::optional<PcmFormat> format_of(const Reader& reader, Samples samples) {
   return format;
 }
 
-/// How a kind of file lays out its chunks: each has a name, a size and a body.
-struct Chunks {
-  std::uint64_t first;
-  std::size_t name_bytes;
-  std::size_t size_bytes;
-  std::size_t alignment;
-  bool size_counts_heading = false;
-};
+constexpr ChunkLayout kRiffChunks{.alignment = 2};
+constexpr ChunkLayout kWave64Chunks{16, 8, 8, true};
+constexpr ChunkLayout kCafChunks{.size_bytes = 8};
 
 struct Chunk {
   std::uint64_t body;
   std::uint64_t size;
 };
 
-/// Finds the chunk called `last`, and shows `visit` those on the way.
+/// Finds the chunk called `last`, from the one `at` on, and shows `visit` those on the way.
 template <typename Visit>
-Chunk walk(Reader& reader, const Chunks& chunks, std::string_view last, const Visit& visit) {
-  const std::uint64_t heading = chunks.name_bytes + chunks.size_bytes;
-  std::uint64_t at = chunks.first;
+Chunk walk(Reader& reader, const ChunkLayout& chunks, std::uint64_t at, std::string_view last,
+           const Visit& visit) {
+  const std::uint64_t heading = chunks.heading_bytes();
   for (int count = 0; count < kMaxChunks; ++count) {
     const std::string name = reader.bytes(at, 4);
     std::uint64_t size = reader.number(at + chunks.name_bytes, chunks.size_bytes);
@@ -146,14 +141,14 @@ Chunk walk(Reader& reader, const Chunks& chunks, std::string_view last, const Vi
 
 /// Nothing for compressed sound.
 std::optional<SoundHeader> plain_header(Reader& reader, const Samples& samples, Chunk sound,
-                                        std::size_t alignment) {
+                                        const ChunkLayout& chunks) {
   const std::optional<PcmFormat> format = format_of(reader, samples);
   if (!format) return std::nullopt;
   reader.bytes(sound.body, 0);
   return SoundHeader{
       format,         1.0 * format->rate_hz * static_cast<double>(format->bytes_per_frame()),
       sound.body,     sound.size,
-      reader.order(), alignment};
+      reader.order(), chunks};
 }
 
 Kind kind_of_wave_tag(std::uint64_t tag) {
@@ -171,12 +166,13 @@ Kind kind_of_wave_tag(std::uint64_t tag) {
   }
 }
 
-std::optional<SoundHeader> read_wave(Reader reader, const Chunks& chunks) {
+std::optional<SoundHeader> read_wave(Reader reader, const ChunkLayout& chunks,
+                                     std::uint64_t first) {
   constexpr int kExtensibleTag = 0xfffe;
   Samples samples;
   double bytes_per_second = 0;
   std::optional<std::uint64_t> long_size;
-  Chunk sound = walk(reader, chunks, "data", [&](const std::string& name, std::uint64_t at) {
+  Chunk sound = walk(reader, chunks, first, "data", [&](const std::string& name, std::uint64_t at) {
     if (name == "ds64") long_size = reader.number(at + 8, 8);
     if (name != "fmt ") return;
     const std::uint64_t tag = reader.number(at, 2);
@@ -191,11 +187,11 @@ std::optional<SoundHeader> read_wave(Reader reader, const Chunks& chunks) {
   });
   reader.bytes(sound.body, 0);
   sound.size = long_size.value_or(sound.size);
-  const auto header = plain_header(reader, samples, sound, chunks.alignment);
+  const auto header = plain_header(reader, samples, sound, chunks);
   if (header || chunks.size_counts_heading) return header;
   return SoundHeader{std::nullopt,   std::max(bytes_per_second, 1.0),
                      sound.body,     sound.size,
-                     reader.order(), chunks.alignment};
+                     reader.order(), chunks};
 }
 
 /// Apple's four letters for a coding, in AIFF-C and CAF.
@@ -211,7 +207,7 @@ Kind kind_of_apple_code(const std::string& letters) {
 
 std::optional<SoundHeader> read_aiff(Reader reader, bool names_coding) {
   Samples samples;
-  const Chunk sound = walk(reader, {12, 4, 4, 2}, "SSND", [&](const std::string& name, auto at) {
+  const Chunk sound = walk(reader, kRiffChunks, 12, "SSND", [&](const std::string& name, auto at) {
     if (name != "COMM") return;
     const std::string code = names_coding ? reader.bytes(at + 18, 4) : "NONE";
     // The rate is a float of 80 bits.
@@ -226,12 +222,12 @@ std::optional<SoundHeader> read_aiff(Reader reader, bool names_coding) {
   if (samples.channels == 0) return std::nullopt;
   const std::uint64_t lead = 8 + reader.number(sound.body, 4);
   return plain_header(reader, samples, {sound.body + lead, sound.size - std::min(sound.size, lead)},
-                      2);
+                      kRiffChunks);
 }
 
 std::optional<SoundHeader> read_caf(Reader reader) {
   Samples samples;
-  const Chunk sound = walk(reader, {8, 4, 8, 1}, "data", [&](const std::string& name, auto at) {
+  const Chunk sound = walk(reader, kCafChunks, 8, "data", [&](const std::string& name, auto at) {
     if (name != "desc") return;
     const Kind kind = kind_of_apple_code(reader.bytes(at + 8, 4));
     const std::uint64_t flags = reader.number(at + 12, 4);
@@ -246,7 +242,8 @@ std::optional<SoundHeader> read_caf(Reader reader) {
     }
   });
   return plain_header(reader, samples,
-                      {sound.body + 4, sound.size - std::min<std::uint64_t>(sound.size, 4)}, 1);
+                      {sound.body + 4, sound.size - std::min<std::uint64_t>(sound.size, 4)},
+                      kCafChunks);
 }
 
 std::optional<SoundHeader> read_au(Reader reader) {
@@ -260,7 +257,7 @@ std::optional<SoundHeader> read_au(Reader reader) {
     samples.bits = code <= 5 ? 8 * (code - 1) : 32 * (code - 5);
   }
   return plain_header(reader, samples,
-                      {std::max<std::uint64_t>(reader.number(4, 4), 24), reader.number(8, 4)}, 1);
+                      {std::max<std::uint64_t>(reader.number(4, 4), 24), reader.number(8, 4)}, {});
 }
 
 }  // namespace
@@ -274,6 +271,27 @@ std::uint64_t number_in(std::string_view bytes, endian order) {
   return value;
 }
 
+std::optional<int> count_wavpack_channels(ByteSource& source) {
+  constexpr std::size_t kHeadingBytes = 32;
+  constexpr std::uint64_t kMonoFlag = 1 << 2;
+  constexpr std::uint64_t kLastBlockFlag = 1 << 12;
+  int channels = 0;
+  // A block has one channel or two. Those of one stretch of time follow each other.
+  for (std::size_t at = 0; at < kMaxHeaderBytes;) {
+    const std::string_view start = source.peek(at + kHeadingBytes);
+    if (start.size() < at + kHeadingBytes || start.substr(at, 4) != "wvpk") break;
+    const auto field = [&](std::size_t offset) {
+      return number_in(start.substr(at + offset, 4), endian::little);
+    };
+    if (const bool has_samples = field(20) > 0; has_samples) {
+      channels += (field(24) & kMonoFlag) != 0 ? 1 : 2;
+      if ((field(24) & kLastBlockFlag) != 0) return channels;
+    }
+    at += 8 + field(4);
+  }
+  return std::nullopt;
+}
+
 std::optional<SoundHeader> read_sound_header(ByteSource& source) {
   const std::string start(source.peek(12));
   if (start.size() < 12) return std::nullopt;
@@ -281,11 +299,11 @@ std::optional<SoundHeader> read_sound_header(ByteSource& source) {
   const std::string form = start.substr(8);
   if (form == "WAVE" &&
       (magic == "RIFF" || magic == "RIFX" || magic == "RF64" || magic == "BW64")) {
-    return read_wave({source, "WAV", magic == "RIFX" ? endian::big : endian::little},
-                     {12, 4, 4, 2});
+    return read_wave({source, "WAV", magic == "RIFX" ? endian::big : endian::little}, kRiffChunks,
+                     12);
   }
   if (start.starts_with("riff\x2e\x91\xcf\x11")) {
-    return read_wave({source, "Wave64", endian::little}, {40, 16, 8, 8, true});
+    return read_wave({source, "Wave64", endian::little}, kWave64Chunks, 40);
   }
   if (magic == "FORM" && (form == "AIFF" || form == "AIFC")) {
     return read_aiff({source, "AIFF", endian::big}, form == "AIFC");

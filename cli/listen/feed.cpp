@@ -68,6 +68,7 @@ void Feed::push(const AudioBlock& block, const Arrival& arrival) {
   ++status_.activity;
   status_.refusal = fault_in(block);
   if (!status_.refusal.empty()) return discard();
+  if (block.surround) note(kSurroundWarning);
   if (!stream_ || stream_->rate_hz != block.sample_rate_hz ||
       !is_same(stream_->layout, block.layout)) {
     passed_until_.reset();

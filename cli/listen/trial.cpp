@@ -165,7 +165,7 @@ void judge_channel(int number, Findings& findings) {
                     "ground loop, or keep the cable away from power lines",
                     channel.mains_hz));
   }
-  if (!reading.window && channel.level_dbfs() >= kFaintDbfs) {
+  if (reading.state == State::kAperiodic && channel.level_dbfs() >= kFaintDbfs) {
     say(findings.advice,
         "has no cycle; if the machine is running, move the microphone closer, give --rpm, and turn "
         "off any noise suppression");
@@ -286,6 +286,7 @@ std::string why_nothing_comes(const Microphone& microphone) {
 bool try_microphone(const ListenPlan& plan, const std::function<bool(nanoseconds)>& wait) {
   Trial trial(plan.scoring);
   Findings findings;
+  bool refused = false;
   {
     Capture capture(plan.microphone, trial);
     const nanoseconds deadline = monotonic_now() + kLongestTrial + plan.microphone.latency;
@@ -298,7 +299,8 @@ bool try_microphone(const ListenPlan& plan, const std::function<bool(nanoseconds
       }
       findings.advice.insert(findings.advice.end(), status.warnings.begin(), status.warnings.end());
     }
-    if (!status.refusal.empty()) findings.faults.push_back(status.refusal);
+    refused = !status.refusal.empty();
+    if (refused) findings.faults.push_back(status.refusal);
     if (status.failure) {
       findings.faults.push_back(status.failure->reason);
     } else if (status.activity == 0) {
@@ -307,7 +309,8 @@ bool try_microphone(const ListenPlan& plan, const std::function<bool(nanoseconds
       findings.faults.emplace_back("the sound stopped coming; check the sender and the network");
     }
   }
-  findings.channels = trial.finish();
+  // What got through before a wrong format was found would be measured wrongly.
+  if (!refused) findings.channels = trial.finish();
   if (!findings.channels.empty()) {
     judge(plan, trial, findings);
   } else if (findings.faults.empty()) {

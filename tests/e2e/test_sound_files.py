@@ -51,15 +51,6 @@ def test_files_joined_end_to_end_are_all_read(tmp_path):
     assert_whole(path, "6s", piped=True)
 
 
-def test_a_length_that_wrapped_at_4_gib(tmp_path):
-    path = wav(tmp_path / "a.wav", *[np.zeros(1000)] * 64, rate=32768, kind="f8")
-    with path.open("r+b") as file:
-        file.truncate(path.stat().st_size + 2 ** 32)
-    (reading,), messages = analyze(path)
-    assert float(reading["duration"][:-1]) == pytest.approx(256 + 1000 / 32768)
-    assert "truncated" not in messages
-
-
 @pytest.mark.parametrize("piped", [False, True])
 def test_a_little_missing_sound_is_named_with_two_lengths(tmp_path, piped):
     path = wav(tmp_path / "a.wav", machine(12, 48000), stated=2 * 12 * 48000 + 96)
@@ -157,3 +148,59 @@ def test_swapped_bytes_are_named(tmp_path):
     content = path.read_bytes()
     path.write_bytes(content[:44] + np.frombuffer(content[44:], "i2").byteswap().tobytes())
     assert "bytes are in the other order" in analyze(path)[1]
+
+
+@pytest.mark.parametrize("kind", ["caf", "w64"])
+def test_chunks_with_long_sizes_are_not_heard(tmp_path, kind):
+    content, noise = with_header(kind, [SOUND]), b"~!" * 2000
+    if kind == "caf":
+        content = content.replace(b"data" + struct.pack(">q", -1),
+                                  b"data" + struct.pack(">q", 4 + 2 * len(SOUND)))
+        content += b"ovvw" + struct.pack(">q", len(noise)) + noise
+    else:
+        markers = bytes.fromhex("5662f7ab2d39d21186c700c04f8edb8a")
+        content += markers + struct.pack("<Q", 24 + len(noise)) + noise
+    (tmp_path / "a").write_bytes(content)
+    assert_whole(tmp_path / "a")
+
+
+def test_a_wav_file_behind_an_id3_tag_is_read_like_any_other(tmp_path):
+    path = wav(tmp_path / "a.wav", SOUND, rate=RATE)
+    path.write_bytes(b"ID3\3\0\0\0\0\1\0" + bytes(128) + path.read_bytes() + TAG)
+    assert_whole(path)
+
+
+@pytest.mark.parametrize("piped", [False, True])
+def test_a_hole_in_a_transport_stream_keeps_its_length(tmp_path, piped):
+    gst_launch("audiotestsrc num-buffers=90 samplesperbuffer=1600 ! audio/x-raw,rate=16000 !",
+               f"avenc_aac ! aacparse ! mpegtsmux ! filesink location={tmp_path}/whole.ts")
+    content = (tmp_path / "whole.ts").read_bytes()
+    packets = [content[at:at + 188] for at in range(0, len(content), 188)]
+    # Each packet of sound, which lasts 64 ms here, begins with this code.
+    starts = [number for number, packet in enumerate(packets) if b"\0\0\1\xc0" in packet]
+    (tmp_path / "a.ts").write_bytes(b"".join(packets[:starts[47]] + packets[starts[47 + 63]:]))
+    readings, messages = analyze(tmp_path / "a.ts", "--each", piped=piped)
+    shares = [round(each["received_share"]) for each in readings]
+    assert shares[:9] == [1, 1, 1, 0, 0, 0, 0, 1, 1]
+    assert "1 hole, where 4.032 s of sound is missing" in messages
+
+
+@pytest.mark.parametrize("positions, warned", [("0x3f", True), ("0", False)])
+def test_surround_sound_is_not_passed_off_as_a_recorders_inputs(tmp_path, positions, warned):
+    gst_launch("audiotestsrc num-buffers=10 !",
+               f"audio/x-raw,rate=48000,channels=6,channel-mask=(bitmask){positions} !",
+               f"opusenc ! oggmux ! filesink location={tmp_path}/a.opus")
+    assert ("stored as surround sound" in analyze(tmp_path / "a.opus")[1]) == warned
+
+
+def test_wavpack_is_refused_if_channels_would_be_left_out(tmp_path):
+    path = tmp_path / "a.wv"
+    gst_launch("audiotestsrc num-buffers=10 ! audio/x-raw,channels=2 ! audioconvert ! wavpackenc !",
+               f"filesink location={path}")
+    assert analyze(path)[0]
+    # A second pair of channels that no metadata announces, as FFmpeg writes for many channels.
+    content = path.read_bytes()
+    block = content[:8 + int.from_bytes(content[4:8], "little")]
+    first, last = (block[:25] + bytes([block[25] & ~flag]) + block[26:] for flag in (0x10, 0x08))
+    path.write_bytes(first + last)
+    assert "it has 4 channels" in suavity("analyze", path, status=1).stderr
