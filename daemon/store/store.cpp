@@ -31,6 +31,12 @@ std::uintmax_t size_or_zero(const fs::path& path) {
   return error ? 0 : size;
 }
 
+/// 0 if there is no such file.
+ino_t inode_of(const fs::path& path) {
+  struct stat status{};
+  return stat(path.c_str(), &status) == 0 ? status.st_ino : 0;
+}
+
 /// Whether the header says that this database keeps no write-ahead log, as a backup's does.
 bool is_without_wal(const fs::path& path) {
   constexpr int kWriteVersionAt = 18;
@@ -147,6 +153,8 @@ void Store::open(std::size_t version, std::span<const char* const> scripts) {
     }
   }
   used_bytes_ = used_bytes(*writable_);
+  inode_ = inode_of(path_);
+  wal_inode_ = inode_of(wal_path_);
 }
 
 Store::Snapshot Store::read() {
@@ -167,7 +175,18 @@ std::int64_t Store::used_bytes(Database& database) {
          kPageBytes;
 }
 
+/// SQLite would go on writing to a file that has lost its name, and all of that would be gone at
+/// the next start.
+void Store::check_files() const {
+  const bool in_place = inode_of(path_) == inode_;
+  if (in_place && inode_of(wal_path_) == wal_inode_) return;
+  throw StoreError(fmt::format(
+      "{} has been moved, deleted or replaced while in use; move it back, or restart the daemon",
+      (in_place ? wal_path_ : path_).string()));
+}
+
 void Store::commit() {
+  check_files();
   // With room for every page claimed beforehand, a checkpoint cannot run out of space. So on a full
   // disk the write-ahead log can be used over again, and deleting things stays possible.
   sqlite3_int64 file_bytes = *writable_->integer("PRAGMA page_count") * kPageBytes;

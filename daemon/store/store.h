@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/types.h>
+
 #include <atomic>
 #include <cstdint>
 #include <filesystem>
@@ -73,10 +75,14 @@ class Store {
 
   [[nodiscard]] std::size_t inspect(std::size_t newest_version) const;
   void open(std::size_t version, std::span<const char* const> scripts);
+  void check_files() const;
   void restart_long_wal();
 
   std::filesystem::path path_;
   std::filesystem::path wal_path_;
+  /// Of the two files that were opened.
+  ino_t inode_ = 0;
+  ino_t wal_inode_ = 0;
   /// The size at which a long read, such as a backup's, last kept the write-ahead log as it was.
   std::uintmax_t held_wal_bytes_ = 0;
   FolderLock lock_;

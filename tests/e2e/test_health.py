@@ -110,6 +110,19 @@ def test_a_damaged_page_stops_expiry_alone_and_says_so(start_daemon, browser, tm
                    .fetchall() == [(2,)], "the roll-up")
 
 
+@pytest.mark.parametrize("name", ["suavity.db", "suavity.db-wal"])
+def test_nothing_is_stored_in_a_file_that_has_lost_its_name(name, start_daemon, monitor):
+    daemon = start_daemon("--config", monitor.config)
+    monitor.wait_for_beat()
+    path, away = daemon.data_dir / name, daemon.data_dir / "away"
+    path.rename(away)
+    wait_until(lambda: f"{name} has been moved" in status(daemon).get("problem", ""))
+    assert problems(daemon)["store"] == "NO_STORING"
+    away.rename(path)
+    publish(daemon, [reading("c1")])
+    wait_until(lambda: not problems(daemon))
+
+
 def test_the_heartbeat_stops_while_a_webhook_fails(start_daemon, monitor):
     daemon = start_daemon("--config", monitor.config)
     monitor.wait_for_beat()
