@@ -64,7 +64,7 @@ def test_each_service_gets_its_body_and_names_stay_text(start_daemon, tmp_path, 
     assert raised["priority"] > resolved["priority"] and "resolved" in resolved["title"]
 
 
-def test_a_prefix_passes_over_other_sources_and_leaves_none_waiting(start_daemon, tmp_path, service):
+def test_a_prefix_passes_over_others_and_leaves_none_waiting(start_daemon, tmp_path, service):
     daemon = configured(start_daemon, tmp_path,
                         f"[webhook a]\nurl = {service.url}/a\nsource_prefix = hall-2/\n")
     for source_id in "hall-1/c1", "hall-2/c1", "hall-20/c1":

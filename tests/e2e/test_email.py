@@ -28,9 +28,9 @@ def links(mails):
 def test_an_alerts_life_is_mailed(start_daemon, tmp_path, security, scheme):
     tls = make_certificates(tmp_path / "tls")
     with MailServer(security, tls) as server:
-        daemon = configured(start_daemon, tmp_path, "public_url = https://monitor.example/\n" + recipe(
-            "email maintenance", url=f"{scheme}://127.0.0.1:{server.port}", tls_ca=tls.ca,
-            source_prefix="hall-2/"))
+        daemon = configured(start_daemon, tmp_path, "public_url = https://monitor.example/\n"
+                            + recipe("email maintenance", url=f"{scheme}://127.0.0.1:{server.port}",
+                                     tls_ca=tls.ca, source_prefix="hall-2/"))
         raise_alert(daemon, "hall-1/other")
         name_source(daemon, "hall-2/c1")
         alert = raise_alert(daemon, "hall-2/c1")
@@ -41,7 +41,8 @@ def test_an_alerts_life_is_mailed(start_daemon, tmp_path, security, scheme):
         wait_until(lambda: len(server.mails) == 6)
     for mails in server.inbox(SHIFT), server.inbox(FOREMAN):
         assert [mail["Subject"] for mail in mails] == [
-            f"{NAME}: {change}{alert['summary']}" for change in ("", "acknowledged: ", "resolved: ")]
+            f"{NAME}: {change}{alert['summary']}"
+            for change in ("", "acknowledged: ", "resolved: ")]
         assert links(mails) == [f"https://monitor.example/#/alert/{alert['alert_id']}"] * 3
         assert len({mail["Message-ID"] for mail in mails}) == 3
         assert "hall-2/c1" in mails[0].get_content() and "on it" in mails[1].get_content()
@@ -67,6 +68,22 @@ def test_a_flapping_machine_is_held_back_until_another_has_news(start_daemon, tm
     assert links(mails) == [f"{daemon.url}/#/alert/{each}" for each in ids]
 
 
+def test_an_alert_during_maintenance_is_mailed_only_if_it_outlasts_that(start_daemon, tmp_path):
+    with MailServer() as server:
+        daemon = configured(start_daemon, tmp_path, plain(server.port))
+        name_source(daemon, "serviced", "")
+        call(daemon, "LogbookService/StartMaintenance", source_id="serviced", duration="3600s")
+        alert = raise_alert(daemon, "serviced")
+        raise_alert(daemon, "other")
+        wait_until(lambda: server.mails)
+        call(daemon, "LogbookService/EndMaintenance", source_id="serviced")
+        wait_until(lambda: len(server.mails) == 2)
+    mails = server.inbox(SHIFT)
+    assert [mail["Subject"] for mail in mails] == [
+        f"{name}: {alert['summary']}" for name in ("other", "serviced")]
+    assert alert["advice"] in mails[1].get_content()
+
+
 def test_mail_outlasts_a_dead_server_a_crash_and_a_bad_address(start_daemon, tmp_path):
     server = MailServer()
     server.refused.add(FOREMAN)
@@ -90,8 +107,8 @@ def test_the_test_command_says_what_is_wrong(start_daemon, tmp_path):
     with MailServer() as bare, MailServer("starttls", tls) as strict:
         login = {"starttls": None, "user": "u", "password_file": "smtp.password"}
         daemon = configured(start_daemon, tmp_path, "".join([
-            plain(bare.port, "good"), plain(free_port(), "dead"), plain(bare.port, "clear", **login),
-            plain(strict.port, "stranger", **login),
+            plain(bare.port, "good"), plain(free_port(), "dead"),
+            plain(bare.port, "clear", **login), plain(strict.port, "stranger", **login),
             plain(strict.port, "login", **{**login, "password_file": "wrong"}, tls_ca=tls.ca)]))
         assert send_test(daemon, "good").stdout == "email good: sent\n"
         assert [mail["Subject"] for mail in bare.inbox(SHIFT)] == ["Suavity: test message"]

@@ -59,8 +59,12 @@ def test_a_block_tells_only_what_is_known(start_daemon, tmp_path, port):
         assert block["duty"] == 1
         assert not {"overall", "rhythmic", "rpm", "period_seconds", "drift"} & set(block)
 
+        call(daemon, "LogbookService/StartMaintenance", source_id="hall-2/c1", duration="3600s")
         alert = raise_alert(daemon, "hall-2/c1")
-        assert client.read_input_registers(3, 2).registers == [1, 1]
+        block = read_block(client, 0)
+        assert (block["alerts"], block["silenced"]) == (0, 1)
+        call(daemon, "LogbookService/EndMaintenance", source_id="hall-2/c1")
+        wait_until(lambda: client.read_input_registers(3, 2).registers == [1, 1])
         call(daemon, "AlertService/AcknowledgeAlert", alert_id=alert["alert_id"])
         assert client.read_input_registers(3, 2).registers == [1, 0]
 
