@@ -11,6 +11,8 @@ void add_commands(Command program) {
   add_sources(program);
   add_watch(program);
   add_history(program);
+  add_hours(program);
+  add_clip(program);
   add_baseline(program);
   add_alerts(program);
   add_notes(program);

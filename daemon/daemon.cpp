@@ -11,8 +11,10 @@
 #include "daemon/baselines/judging.h"
 #include "daemon/baselines/self_learning.h"
 #include "daemon/baselines/service.h"
+#include "daemon/clips/clips.h"
 #include "daemon/cluster/jetstream_log.h"
 #include "daemon/email/email.h"
+#include "daemon/hours/hours.h"
 #include "daemon/http/server.h"
 #include "daemon/ingest/publishing.h"
 #include "daemon/ingest/recorder.h"
@@ -56,10 +58,16 @@ void Daemon::start() {
   health_.watch("store", Effect::kNoStoring, [this] { return log_->problem(); });
   modules_.push_back(make_recorder(context_, feed_, counts_));
   modules_.push_back(make_tokens(context_));
+  auto clips = std::make_unique<Clips>(context_, feed_);
+  serve_publishing(context_, counts_, clips->fetcher());
   // Modules see each reading in this order, and the alerts need the drift that a baseline gives it.
   auto alerts = std::make_unique<Alerts>(context_, feed_);
   auto baselines = std::make_unique<Baselines>(
-      context_, std::bind_front(&Alerts::on_baseline_changed, alerts.get()));
+      context_,
+      [&alerts = *alerts, &clips = *clips](Transaction& transaction, const std::string& source_id) {
+        alerts.on_baseline_changed(transaction, source_id);
+        clips.on_baseline_changed(transaction, source_id);
+      });
   serve_judging(context_, feed_, *alerts, *baselines);
   modules_.push_back(std::move(baselines));
   modules_.push_back(make_self_learning(context_, feed_));
@@ -67,6 +75,7 @@ void Daemon::start() {
       make_maintenance(context_, std::bind_front(&Alerts::on_maintenance_ended, alerts.get())));
   modules_.push_back(make_heartbeat(context_, *alerts));
   modules_.push_back(std::move(alerts));
+  modules_.push_back(std::move(clips));
   auto receivers = std::make_unique<Receivers>(context_);
   add_webhooks(config_, feed_, *receivers);
   add_email(config_, feed_, *receivers);
@@ -76,9 +85,9 @@ void Daemon::start() {
   modules_.push_back(make_http_server(context_, certificates_, [this] {
     return render_metrics(context_, feed_, counts_, certificates_);
   }));
-  serve_publishing(context_, counts_);
   serve_watching(context_, feed_);
   serve_queries(context_, feed_);
+  serve_hours(context_, feed_);
   serve_sources(context_, feed_);
   serve_baselines(context_, feed_);
   serve_notes(context_);

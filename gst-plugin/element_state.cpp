@@ -60,9 +60,15 @@ void ElementState::start() {
   analysis_.emplace(GST_ELEMENT(element_), element_->sinkpad, stream_config(properties_),
                     std::bind_front(&ElementState::deliver, this));
   std::unique_ptr<Publisher> publisher;
+  ring_ = clip_ring(properties_);
   if (const auto where = destination(properties_)) {
     publisher = std::make_unique<Publisher>(*where, properties_.count(kMaxQueueReadings),
                                             std::bind_front(&ElementState::tell, this));
+  }
+  if (!publisher) ring_.reset();
+  if (ring_) {
+    analysis_->keep_sound(ring_);
+    publisher->offer_clips(analysis_->config().source_id, ring_);
   }
   rest_reported_ = clock_reported_ = false;
   const std::lock_guard lock(mutex_);
@@ -75,6 +81,7 @@ void ElementState::start() {
 void ElementState::stop() {
   pause();
   analysis_.reset();
+  ring_.reset();
   std::unique_lock lock(mutex_);
   const std::unique_ptr<Publisher> publisher = std::move(publisher_);
   if (!publisher) return;
@@ -109,7 +116,14 @@ void ElementState::play() {
 StreamAnalysis& ElementState::analysis() {
   if (stale_.load(std::memory_order_relaxed) && stale_.exchange(false)) {
     try {
+      const std::string old_id = analysis_.value().config().source_id;
       analysis_.value().reconfigure(stream_config(properties_));
+      if (ring_ && analysis_.value().config().source_id != old_id) {
+        // One source's sound must not pass for another's.
+        ring_ = std::make_shared<ClipRing>(ring_->seconds());
+        analysis_.value().keep_sound(ring_);
+        publisher_->offer_clips(analysis_.value().config().source_id, ring_);
+      }
     } catch (const std::invalid_argument& error) {
       // Two properties that are set one after the other may disagree for a moment.
       GST_ELEMENT_WARNING(element_, RESOURCE, SETTINGS,

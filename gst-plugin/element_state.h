@@ -19,8 +19,8 @@ namespace suavity::gst {
 /// All that a `suavity` element owns: it joins the analysis to the bus and the publisher.
 ///
 /// The analysis is guarded by the sink pad's stream lock, which the streaming thread holds anyway,
-/// so a buffer takes no lock of ours. Lock order: the tickers' mutex, the stream lock, mutex_,
-/// the publisher's. No message is posted with mutex_ held.
+/// so a buffer takes no lock of ours but the clip ring's. Lock order: the tickers' mutex, the
+/// stream lock, mutex_, the publisher's. No message is posted with mutex_ held.
 class ElementState {
  public:
   ElementState(GstBaseTransform* element, GType type) : element_(element), properties_(type) {}
@@ -55,6 +55,8 @@ class ElementState {
   PropertyStore properties_;
   std::atomic<bool> stale_ = false;
   std::optional<StreamAnalysis> analysis_;
+  /// Null unless sound is kept for a daemon.
+  std::shared_ptr<ClipRing> ring_;
   /// Whether the last EOS has already named the readings that are left.
   bool rest_reported_ = false;
   bool clock_reported_ = false;

@@ -7,6 +7,8 @@ publisher_library = static_library(
   'suavity-publisher',
   files(
     'publisher/backlog.cpp',
+    'publisher/clip_outbox.cpp',
+    'publisher/clip_ring.cpp',
     'publisher/publisher.cpp',
     'publisher/sender.cpp',
     'publisher/spool.cpp',

@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "common/user_files.h"
+#include "proto/clip_limits.h"
 #include "proto/rules.h"
 
 namespace suavity::gst {
@@ -125,6 +126,10 @@ void install_publishing(GObjectClass* target) {
   add(kMaxQueueReadings, g_param_spec_uint("max-queue-readings", "Queue limit",
                                            "The most unacknowledged readings that wait in memory",
                                            1, 10'000'000, 3600, kBeforeStart));
+  add(kClipSeconds,
+      g_param_spec_double("clip-seconds", "Clip length",
+                          "Seconds of recent sound that the daemon may fetch, up to 60 (0 = none)",
+                          0, G_MAXDOUBLE, 0, kBeforeStart));
   add(kDrainTimeout,
       g_param_spec_uint64("drain-timeout", "Drain time-out",
                           "How long EOS waits for the last acknowledgements, in ns", 0,
@@ -192,6 +197,15 @@ std::optional<Destination> destination(const PropertyStore& properties) {
                         .insecure = properties.flag(kInsecure)};
   result.max_spool_bytes = properties.large_count(kMaxSpoolBytes);
   return result;
+}
+
+std::shared_ptr<ClipRing> clip_ring(const PropertyStore& properties) {
+  const double seconds = properties.number(kClipSeconds);
+  if (seconds > proto::kMaxClipSeconds) {
+    throw std::invalid_argument(fmt::format("clip-seconds is {}, but must be from 0 to {}", seconds,
+                                            proto::kMaxClipSeconds));
+  }
+  return seconds > 0 ? std::make_shared<ClipRing>(seconds) : nullptr;
 }
 
 }  // namespace suavity::gst

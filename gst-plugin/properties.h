@@ -2,6 +2,7 @@
 
 #include <gst/gst.h>
 
+#include <memory>
 #include <optional>
 
 #include "gst-plugin/property_store.h"
@@ -46,6 +47,7 @@ enum Property : guint {
   kSpoolDir,
   kMaxSpoolBytes,
   kMaxQueueReadings,
+  kClipSeconds,
 
   kLastReading,
   kLastReadingJson,
@@ -54,9 +56,11 @@ enum Property : guint {
 
 void install_properties(GObjectClass* object_class);
 
-// Both throw std::invalid_argument, naming the property at fault.
+// These throw std::invalid_argument, naming the property at fault.
 StreamConfig stream_config(const PropertyStore& properties);
 /// Nothing without a server.
 std::optional<Destination> destination(const PropertyStore& properties);
+/// Null while clips are off.
+std::shared_ptr<ClipRing> clip_ring(const PropertyStore& properties);
 
 }  // namespace suavity::gst

@@ -108,6 +108,7 @@ bool StreamAnalysis::is_overdue(nanoseconds end_age) {
 
 void StreamAnalysis::start_analyser() {
   if (analyser_) return;
+  if (ring_) ring_->interrupt();
   analyser_.emplace(config_.settings, sample_rate_hz_, [this](const Reading& reading) {
     const nanoseconds stream_time = origin_ + reading.stream_time;
     on_reading_(reading, stream_time, clock_.stamp(stream_time, quiet_));
@@ -144,6 +145,7 @@ void StreamAnalysis::skip(nanoseconds hole) {
   partial_frame_.clear();
   start_analyser();
   frames_ += frames;
+  if (ring_) ring_->skip(frames);
   analyser_->skip(frames);
 }
 
@@ -151,6 +153,7 @@ void StreamAnalysis::analyse(std::span<const std::byte> bytes) {
   start_analyser();
   const auto push_frames = [this](std::span<const std::byte> frames) {
     frames_ += frames.size() / frame_bytes_;
+    if (ring_) ring_->add(frames, layout_, sample_rate_hz_);
     analyser_->push(frames, layout_);
   };
   if (!partial_frame_.empty()) {

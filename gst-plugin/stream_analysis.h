@@ -6,11 +6,13 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "gst-plugin/publisher/clip_ring.h"
 #include "gst-plugin/reading_clock.h"
 #include "suavity/analysis/analyser.h"
 
@@ -40,6 +42,9 @@ class StreamAnalysis {
 
   const StreamConfig& config() const { return config_; }
   bool live() const { return liveness_ != Liveness::kNotLive; }
+
+  /// From now on the analysed sound also goes into `ring`.
+  void keep_sound(std::shared_ptr<ClipRing> ring) { ring_ = std::move(ring); }
 
   /// Reports what is pending under the old settings, and analyses afresh.
   void reconfigure(StreamConfig config);
@@ -90,6 +95,8 @@ class StreamAnalysis {
   int sample_rate_hz_ = 0;
   Liveness liveness_ = Liveness::kUnknown;
 
+  /// May be null.
+  std::shared_ptr<ClipRing> ring_;
   std::optional<Analyser> analyser_;
   /// The stream time at which the analyser started, and the frames that it has passed since.
   nanoseconds origin_{0};

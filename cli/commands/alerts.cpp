@@ -27,7 +27,7 @@ using Rule = v1::AlertRule;
 
 constexpr const char* kConditions =
     "drift, overall, rhythmic, tonal, harmonic, rpm, level-dbfs, level-db-spl, clipped-share, "
-    "received-share, state, duty or offline";
+    "received-share, starts-per-hour, state, duty or offline";
 
 struct Options {
   ConnectionOptions connection;

@@ -17,7 +17,7 @@ namespace suavity::cli {
 namespace {
 
 /// By the number of the role.
-constexpr std::string_view kRoleNames[] = {"", "publish", "read", "admin", "", "operate"};
+constexpr std::string_view kRoleNames[] = {"", "publish", "read", "admin", "clips", "operate"};
 
 struct Options {
   ConnectionOptions connection;
@@ -28,7 +28,7 @@ struct Options {
 v1::Token::Role parse_role(const std::string& text) {
   const auto* name = std::ranges::find(kRoleNames, text);
   if (text.empty() || name == std::end(kRoleNames)) {
-    throw std::invalid_argument("must be publish, read, operate or admin");
+    throw std::invalid_argument("must be publish, read, operate, clips or admin");
   }
   return static_cast<v1::Token::Role>(name - std::begin(kRoleNames));
 }
@@ -97,7 +97,7 @@ void add_create(Command tokens) {
       .option(
           "--role", "ROLE",
           [&options](const std::string& text) { options.token.set_role(parse_role(text)); },
-          "publish, read, operate or admin")
+          "publish, read, operate, clips or admin")
       .required();
   command.option("--prefix", "TEXT", text_into(options.token.mutable_source_prefix()),
                  "Publish only sources whose id starts with this");

@@ -11,6 +11,7 @@
 #include "common/config_file.h"
 #include "common/text.h"
 #include "common/user_files.h"
+#include "proto/clip_limits.h"
 #include "suavity/signal/samples.h"
 
 namespace suavity::cli {
@@ -302,6 +303,17 @@ std::function<ListenPlan()> add_listen_options(Command command) {
       .option("--max-spool-bytes", "COUNT", parse_spool_limit,
               "The most that the spool takes on disk")
       .shown_default(std::to_string(gst::kDefaultSpoolBytes));
+  const auto parse_clip_seconds = [&options](const std::string& text) {
+    const double seconds = parse_decimal(text);
+    if (!(seconds >= 0 && seconds <= proto::kMaxClipSeconds)) {
+      throw std::invalid_argument(fmt::format("must be from 0 to {}", proto::kMaxClipSeconds));
+    }
+    options.plan.scoring.clip_seconds = seconds;
+  };
+  command
+      .option("--clip-seconds", "SECONDS", parse_clip_seconds,
+              "Keep this much sound, voices too, for the daemon to fetch")
+      .shown_default("0, off");
   command.flag("--check", options.plan.check,
                "Try it for ten seconds, and say what arrives and what to change");
   command.flag("--no-publish", options.no_publish, "Send the readings to no daemon");

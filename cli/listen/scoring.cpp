@@ -88,7 +88,8 @@ void Scoring::add_source(const ScoringOptions& options, const ChannelSource& sou
                                        {"max-period", settings.max_period}}) {
     g_object_set(element, name, static_cast<guint64>(duration.count()), nullptr);
   }
-  g_object_set(element, "pulses-per-turn", settings.pulses_per_turn, nullptr);
+  g_object_set(element, "pulses-per-turn", settings.pulses_per_turn, "clip-seconds",
+               options.clip_seconds, nullptr);
   gst_util_set_object_arg(G_OBJECT(element), "picking", to_string(settings.picking).c_str());
   g_object_set(element, "channel", source.channel, "window-cycles", settings.window_cycles, "rpm",
                settings.rpm, "calibration", settings.calibration_db_spl.value_or(0), "insecure",

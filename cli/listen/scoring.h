@@ -29,6 +29,7 @@ struct ScoringOptions {
   std::string spool_dir;
   std::uint64_t max_spool_bytes = gst::kDefaultSpoolBytes;
   bool ignore_sender_clock = false;
+  double clip_seconds = 0;
 };
 
 /// A row of `suavity` elements, one to a channel. It outlives each attempt at capture, so it

@@ -97,7 +97,7 @@ class Tokens final : public Module {
   v1::Token create(const Caller& caller, const v1::CreateTokenRequest& request) {
     const v1::Token& wanted = request.token();
     if (wanted.role() == v1::Token::ROLE_UNSPECIFIED || !v1::Token::Role_IsValid(wanted.role())) {
-      throw Error(Code::kInvalidArgument, "role must be PUBLISH, READ, OPERATE or ADMIN");
+      throw Error(Code::kInvalidArgument, "role must be PUBLISH, READ, OPERATE, CLIPS or ADMIN");
     }
     if (wanted.role() != v1::Token::PUBLISH && !wanted.source_prefix().empty()) {
       throw Error(Code::kInvalidArgument, "source_prefix is only for the role PUBLISH");

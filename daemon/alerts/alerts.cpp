@@ -102,8 +102,8 @@ void Alerts::load(Database& db) {
     evaluator_.set_rule(stored_rule(row.bytes(0)));
   }
   for (const SourceView& source : feed_.sources()) {
-    evaluator_.add_source(parse_stored<v1::Reading>(source.latest->body),
-                          source.latest->receive_ns);
+    evaluator_.add_source(parse_stored<v1::Reading>(source.latest->body), source.latest->receive_ns,
+                          recall_starts(db, feed_, source));
   }
   for (Rows row = db.query("SELECT source_id, rule_id FROM alerts WHERE open"); row.next();) {
     evaluator_.set_open(std::string(row.bytes(0)), std::string(row.bytes(1)), true);

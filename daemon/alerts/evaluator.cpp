@@ -97,8 +97,10 @@ Evaluator::Source& Evaluator::source_of(const std::string& source_id) {
   return place->second;
 }
 
-void Evaluator::add_source(const v1::Reading& latest, std::int64_t receive_ns) {
+void Evaluator::add_source(const v1::Reading& latest, std::int64_t receive_ns,
+                           RecentStarts starts) {
   Source& source = source_of(latest.source_id());
+  source.starts = std::move(starts);
   const Sample sample = sample_of(latest);
   source.time_ns = sample.time_ns;
   source.heard_ns = receive_ns;
@@ -154,7 +156,9 @@ void Evaluator::observe_stretch(Source& source, std::span<const Sample> samples,
   if (standing == Timeline::Standing::kStray) return;
   if (starts_anew) std::ranges::for_each(source.watches, &Watch::restart);
 
-  for (const Sample& sample : samples) {
+  for (Sample sample : samples) {
+    sample.values[v1::AlertRule::STARTS_PER_HOUR] =
+        source.starts.add(span_of(sample.time_ns, sample.duration_ns, sample.duty));
     const bool first = source.heard_ns == 0;
     std::int64_t covered_ns = sample.duration_ns;
     if (covered_ns == 0 && !first) {

@@ -12,6 +12,7 @@
 #include "daemon/alerts/hold.h"
 #include "daemon/alerts/rule.h"
 #include "daemon/alerts/timeline.h"
+#include "daemon/hours/starts.h"
 #include "daemon/support/clock.h"
 #include "suavity/v1/alert.pb.h"
 
@@ -34,7 +35,7 @@ class Evaluator {
   void remove_rule(const std::string& rule_id);
 
   /// For a source that was there before this evaluator.
-  void add_source(const v1::Reading& latest, std::int64_t receive_ns);
+  void add_source(const v1::Reading& latest, std::int64_t receive_ns, RecentStarts starts = {});
   void remove_source(const std::string& source_id) { sources_.erase(source_id); }
   /// Forgets how long drift has been out of bounds, since it has a new meaning.
   void forget_drift(const std::string& source_id);
@@ -94,6 +95,7 @@ class Evaluator {
   struct Source {
     std::vector<Watch> watches;
     Timeline timeline;
+    RecentStarts starts;
     /// Of the latest reading that counted.
     std::int64_t time_ns = 0;
     /// There has been only ACQUIRING since NO_SIGNAL.

@@ -39,6 +39,7 @@ constexpr QuantityName kQuantities[] = {
     {Rule::LEVEL_DB_SPL, "Level", " dB SPL", -200, 300},
     {Rule::CLIPPED_SHARE, "The clipped share", "", 0, 1},
     {Rule::RECEIVED_SHARE, "The received share", "", 0, 1},
+    {Rule::STARTS_PER_HOUR, "Starts in an hour", "", 0, 1000},
 };
 
 const QuantityName* find(Rule::Quantity quantity) {
@@ -233,6 +234,7 @@ std::string summarise(const v1::Alert& alert, const v1::Reading& latest) {
   const double bound = high ? threshold.above() : threshold.below();
   // "Rose to 2.0 (threshold 2)" would read like a mistake.
   int decimals = quantity.max > 1 ? 1 : 3;
+  if (threshold.quantity() == Rule::STARTS_PER_HOUR) decimals = 0;
   while (decimals < 4 && std::abs(alert.value() - bound) <= std::pow(10, -decimals) / 2) ++decimals;
   return fmt::format("{} {} to {:.{}f}{} (threshold {}){}{}", quantity.name, high ? "rose" : "fell",
                      alert.value(), decimals, quantity.unit, bound,

@@ -9,7 +9,15 @@ namespace {
 
 std::string_view name_of(Role role) {
   if (role == Role::kOperate) return "operate";
+  if (role == Role::kClips) return "clips";
   return role == Role::kPublish ? "publish" : role == Role::kRead ? "read" : "admin";
+}
+
+bool includes(Role held, Role needed) {
+  if (held == needed || held == Role::kAdmin) return true;
+  if (needed == Role::kRead) return held != Role::kPublish;
+  // A token has one role, and whoever hears an alert is the one to judge it.
+  return needed == Role::kOperate && held == Role::kClips;
 }
 
 class UnaryHandler final : public Handler {
@@ -52,8 +60,7 @@ Api::Method& Api::unary(std::string path, Role role, Workers& workers, Unary ser
 Caller Api::authorise(const Credentials& credentials, Role role) const {
   try {
     Caller caller = authenticate_(credentials);
-    const bool included = role == Role::kRead && caller.role != Role::kPublish;
-    if (caller.role != role && caller.role != Role::kAdmin && !included) {
+    if (!includes(caller.role, role)) {
       throw Error(Code::kPermissionDenied,
                   fmt::format("this needs a token with the role {}, and token {} has the role {}",
                               name_of(role), caller.token_id, name_of(caller.role)));

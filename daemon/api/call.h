@@ -14,7 +14,7 @@
 namespace suavity::daemon {
 
 /// The numbers are those of suavity.v1.Token.Role.
-enum class Role { kPublish = 1, kRead = 2, kAdmin = 3, kOperate = 5 };
+enum class Role { kPublish = 1, kRead = 2, kAdmin = 3, kClips = 4, kOperate = 5 };
 
 struct Caller {
   Role role = Role::kAdmin;

@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <map>
 
+#include "daemon/archive/duties.h"
 #include "daemon/archive/runs.h"
 #include "daemon/archive/summary.h"
+#include "daemon/clips/shelf.h"
 #include "daemon/store/store.h"
 #include "daemon/support/clock.h"
 #include "suavity/v1/reading.pb.h"
@@ -80,6 +82,7 @@ void settle(Transaction& transaction, const Feed::Unsettled& unsettled) {
   std::map<std::int64_t, std::vector<Place>> spans;
   RollUps minutes;
   RollUps hours;
+  DutyHours duties(db, source.key);
   v1::Reading reading;
   for (const Place& place : unsettled.places) {
     const std::int64_t method = read_stored(db, place.position, reading);
@@ -90,6 +93,7 @@ void settle(Transaction& transaction, const Feed::Unsettled& unsettled) {
     };
     add_to(minutes, kMinutes);
     add_to(hours, kHours);
+    duties.add(place.time_ns, reading);
     spans[floor_divide(place.time_ns, kMinuteNs)].push_back(place);
   }
   for (const auto& [minute, places] : spans) {
@@ -99,6 +103,7 @@ void settle(Transaction& transaction, const Feed::Unsettled& unsettled) {
   }
   store_roll_ups(transaction, kMinutes, source.key, minutes);
   store_roll_ups(transaction, kHours, source.key, hours);
+  duties.save(transaction.age_seconds);
   const LiveReading& latest = *source.latest;
   db.execute(
       "UPDATE sources SET settled_position = ?, receive_ns = ?, reading = ?, detail = ? "
@@ -171,6 +176,7 @@ Tidied purge_deleted_source(Database& db) {
   }
   count += db.execute(kMinutes.purge, *key, kRowsPerSlice);
   count += db.execute(kHours.purge, *key, kRowsPerSlice);
+  count += purge_duty_hours(db, *key, kRowsPerSlice);
   if (count == 0) db.execute("DELETE FROM deleted_sources WHERE key = ?", *key);
   return Tidied::kMoreToDo;
 }
@@ -285,6 +291,8 @@ Tidied Housekeeper::expire_by_age(Transaction& transaction, std::int64_t budget)
       {tidied(runs, INT64_MAX),
        expire_readings(db, cutoff(transaction, config_.keep_readings), budget), expire_spans(db),
        expire_minutes(db, cutoff(transaction, config_.keep_minutes)),
+       tidied(expire_duty_hours(db, cutoff(transaction, config_.keep_hours), kRowsPerSlice),
+              kRowsPerSlice),
        tidied(db.execute(kHours.expire, cutoff(transaction, config_.keep_hours), kRowsPerSlice),
               kRowsPerSlice)});
 }
@@ -292,6 +300,8 @@ Tidied Housekeeper::expire_by_age(Transaction& transaction, std::int64_t budget)
 Tidied Housekeeper::expire_by_size(Transaction& transaction, std::int64_t excess_bytes,
                                    std::int64_t budget) {
   Database& db = transaction.db;
+  // No reading makes way for a clip.
+  if (delete_oldest_clip(db) > 0) return Tidied::kMoreToDo;
   // What a row frees is only roughly known, so the limit is approached by halves, and then passed
   // by a little so that this does not come again at every commit.
   const std::int64_t bytes =

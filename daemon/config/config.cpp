@@ -56,6 +56,12 @@ void read_store(ConfigSection& section, StoreConfig& store) {
   store.keep_hours = std::max(store.keep_hours, store.keep_minutes);
 }
 
+void read_clips(ConfigSection& section, ClipsConfig& clips) {
+  read_age(section, "keep", clips.keep);
+  read_age(section, "keep_normal", clips.keep_normal);
+  read_size(section, "max_size", clips.max_bytes);
+}
+
 void read_nats(ConfigSection& section, NatsConfig& nats) {
   read(section, "urls", nats.urls, parse_list);
   assign(nats.stream, section.text("stream"));
@@ -175,6 +181,7 @@ Config parse_config(std::string_view text, const std::string& path) {
   assign(config.limits.max_watches, limits.integer("max_watches", 1, 1'000'000));
 
   read_store(file.section("store"), config.store);
+  read_clips(file.section("clips"), config.clips);
   read_nats(file.section("nats"), config.nats);
   const std::filesystem::path folder = std::filesystem::path(path).parent_path();
   config.outputs = read_outputs(file, folder);

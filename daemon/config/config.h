@@ -36,6 +36,13 @@ struct StoreConfig {
   std::int64_t max_bytes = 0;
 };
 
+struct ClipsConfig {
+  std::chrono::milliseconds keep = std::chrono::days(30);
+  std::chrono::milliseconds keep_normal = std::chrono::days(365);
+  /// 0: unlimited.
+  std::int64_t max_bytes = 500'000'000;
+};
+
 struct LimitsConfig {
   std::int64_t max_sources = 10'000;
   /// Open calls of any kind.
@@ -82,6 +89,7 @@ struct Config {
   bool insecure = false;
   TlsConfig tls;
   StoreConfig store;
+  ClipsConfig clips;
   LimitsConfig limits;
   NatsConfig nats;
   OutputsConfig outputs;

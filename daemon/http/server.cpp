@@ -29,7 +29,8 @@ constexpr std::pair<const char*, const char*> kCommonHeaders[] = {
     // libsoup 3.2 never frees a connection that its client closes between two requests.
     {"Connection", "close"},
     {"Content-Security-Policy",
-     "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"},
+     "default-src 'self'; media-src blob:; base-uri 'none'; form-action 'none'; "
+     "frame-ancestors 'none'"},
     {"Referrer-Policy", "same-origin"},
     {"Vary", "Origin"},
     {"X-Content-Type-Options", "nosniff"},

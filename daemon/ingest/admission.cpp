@@ -20,6 +20,7 @@ struct Envelope {
   std::string_view run_id;
   std::uint64_t first_sequence = 0;
   std::vector<std::string_view> readings;
+  std::string_view clips;
 };
 
 Envelope open_envelope(std::string_view request) try {
@@ -37,6 +38,8 @@ Envelope open_envelope(std::string_view request) try {
                                 proto::kMaxBatchReadings));
       }
       envelope.readings.push_back(field.value);
+    } else if (field.type == WireField::kString && field.number == Request::kClipsFieldNumber) {
+      envelope.clips = field.value;
     }
   }
   check_run_id(envelope.run_id);
@@ -92,6 +95,7 @@ Admission admit(std::string_view request, std::string_view allowed_prefix,
                 std::int64_t max_sources) {
   const Envelope envelope = open_envelope(request);
   Admission admission;
+  admission.clips = envelope.clips;
   admission.response.set_run_id(std::string(envelope.run_id));
   std::uint64_t sequence = envelope.first_sequence - 1;
   const auto refuse = [&](v1::Refusal::Reason reason, const std::string& message) {

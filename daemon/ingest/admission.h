@@ -14,6 +14,8 @@ struct Admission {
   v1::PublishReadingsResponse response;
   /// None if no reading is left.
   std::vector<Entry> entries;
+  /// A serialised suavity.v1.ClipUpload, inside the request. Empty if there is none.
+  std::string_view clips;
 };
 
 /// Takes a serialised suavity.v1.PublishReadingsRequest. Each reading is parsed by itself, so that

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "daemon/clips/fetcher.h"
 #include "daemon/ingest/admission.h"
 #include "daemon/ingest/entries.h"
 
@@ -16,8 +17,14 @@ constexpr std::size_t kMaxOpenBytes = 4 << 20;
 
 class PublishHandler final : public Handler {
  public:
-  PublishHandler(Context& context, ReadingCounts& counts, Call& call)
-      : context_(context), counts_(counts), call_(call) {}
+  PublishHandler(Context& context, ReadingCounts& counts, std::shared_ptr<ClipFetcher> clips,
+                 Call& call)
+      : context_(context), counts_(counts), clips_(std::move(clips)), call_(call) {}
+  PublishHandler(const PublishHandler&) = delete;
+  PublishHandler& operator=(const PublishHandler&) = delete;
+  ~PublishHandler() override {
+    if (has_clips_) clips_->hang_up(call_);
+  }
 
   void on_request(std::string request) override {
     Admission admission =
@@ -33,6 +40,10 @@ class PublishHandler final : public Handler {
         }
       };
       context_.log.append(std::move(entry));
+    }
+    if (!admission.clips.empty()) {
+      has_clips_ = true;
+      clips_->take(call_, admission.clips);
     }
     advance();
   }
@@ -87,7 +98,9 @@ class PublishHandler final : public Handler {
 
   Context& context_;
   ReadingCounts& counts_;
+  std::shared_ptr<ClipFetcher> clips_;
   Call& call_;
+  bool has_clips_ = false;
   std::deque<Open> open_;
   std::size_t open_bytes_ = 0;
   bool requests_ended_ = false;
@@ -95,10 +108,12 @@ class PublishHandler final : public Handler {
 
 }  // namespace
 
-void serve_publishing(Context& context, ReadingCounts& counts) {
+void serve_publishing(Context& context, ReadingCounts& counts, std::shared_ptr<ClipFetcher> clips) {
   context.api.stream(
       "/suavity.v1.ReadingService/PublishReadings", Role::kPublish,
-      [&](Call& call) { return std::make_unique<PublishHandler>(context, counts, call); },
+      [&, clips = std::move(clips)](Call& call) {
+        return std::make_unique<PublishHandler>(context, counts, clips, call);
+      },
       Api::Shape::kTwoWayStream);
 }
 

@@ -183,6 +183,42 @@ CREATE TABLE no_self_learning (
 ) WITHOUT ROWID;
 INSERT INTO no_self_learning SELECT source_id, 0 FROM sources;
 
+CREATE TABLE duty_hours (        -- each source's duty through one hour, run-length encoded
+  source INTEGER NOT NULL,
+  start INTEGER NOT NULL,        -- hours since 1970
+  arrival INTEGER NOT NULL,
+  spans BLOB NOT NULL,
+  PRIMARY KEY (source, start)
+) WITHOUT ROWID;
+CREATE INDEX duty_hours_by_arrival ON duty_hours (arrival);
+
+CREATE TABLE clips (
+  key INTEGER PRIMARY KEY,       -- the position of its first piece
+  clip_id TEXT NOT NULL UNIQUE,
+  source_id TEXT NOT NULL,
+  kind INTEGER NOT NULL,
+  alert_id TEXT NOT NULL,
+  duty INTEGER NOT NULL,
+  arrival INTEGER NOT NULL,
+  bytes INTEGER NOT NULL,        -- of its pieces so far
+  whole INTEGER NOT NULL,
+  clip BLOB NOT NULL             -- a suavity.v1.Clip
+);
+
+CREATE TABLE clip_pieces (       -- in the order of start, they are a WAV file
+  clip INTEGER NOT NULL,
+  start INTEGER NOT NULL,
+  data BLOB NOT NULL,
+  PRIMARY KEY (clip, start)
+);
+
+CREATE TABLE owed_clips (        -- normal clips that are yet to be taken for a baseline
+  source_id TEXT NOT NULL,
+  duty INTEGER NOT NULL,         -- 0: for readings without one, as an old baseline gives
+  PRIMARY KEY (source_id, duty)
+) WITHOUT ROWID;
+INSERT INTO owed_clips SELECT source_id, 0 FROM baselines;
+
 CREATE TABLE modbus_blocks (     -- rows outlive their source
   block INTEGER PRIMARY KEY,     -- counts up from 0
   source_id TEXT NOT NULL UNIQUE

@@ -47,6 +47,13 @@ export function arrange(parent, children) {
   }
 }
 
+/** Lets the browser save a file. @param {string} name @param {Blob} content */
+export function download(name, content) {
+  const href = URL.createObjectURL(content);
+  h("a", { href, download: name.replace(/[^\w.-]/g, "_") }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
 let toastTimer = 0;
 
 /** @param {string} text */

@@ -3,8 +3,10 @@
 import { alertHistory, alertList } from "./alerts.js";
 import { call, hasCode, repeat, stream } from "./api.js";
 import { baselineCard } from "./baseline.js";
+import { clipCard } from "./clips.js";
 import { button, h, setText, setTone, tile } from "./dom.js";
 import * as format from "./format.js";
+import { hoursCard } from "./hours.js";
 import { askForMaintenance, maintenanceBar } from "./maintenance.js";
 import { notesCard } from "./notes.js";
 import { ageOf, condition, driftThreshold, isStale, nameOf, ownPart, plant, poll } from "./plant.js";
@@ -51,6 +53,8 @@ export function machinePage(id, signal) {
     openAlerts,
     h("div", { class: "tiles live" }, ...Object.values(tiles).map((each) => each.element)),
     trends.element,
+    hoursCard(source, signal).element,
+    clipCard(source, signal).element,
     h("div", { class: "halves" }, notesCard({ source_id: id }, signal), modes.element),
     h("div", { class: "cards" }, signature.element, radar.element, cycle.element),
     alertHistory(id, signal));

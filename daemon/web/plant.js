@@ -59,7 +59,7 @@ export async function refresh() {
     plant.problems = status.problems ?? [];
     answered = true;
     plant.mayChange = status.caller_role === "ADMIN";
-    plant.mayOperate = plant.mayChange || status.caller_role === "OPERATE";
+    plant.mayOperate = plant.mayChange || ["OPERATE", "CLIPS"].includes(status.caller_role);
     plant.tokensRequired = status.tokens_required ?? false;
     /** @type {[Source[], Alert[], AlertRule[], Maintenance[]]} */
     const [sources, alerts, rules, windows] = await Promise.all([

@@ -41,6 +41,11 @@ void Publisher::publish(std::string reading, std::string detail, bool live) {
   sender_->wake();
 }
 
+void Publisher::offer_clips(std::string source_id, std::shared_ptr<const ClipRing> ring) {
+  sender_->clips().offer(this, std::move(source_id), std::move(ring));
+  sender_->wake();
+}
+
 Undelivered Publisher::drain(std::chrono::nanoseconds limit) {
   return sender_->drain(newest_, limit, interrupted_);
 }
@@ -55,6 +60,7 @@ PublisherStats Publisher::stats() const { return {sender_->backlog().counts(), s
 Publisher::Closing Publisher::close() {
   if (!sender_) return {};
   const std::lock_guard lock(registry().mutex);
+  sender_->clips().offer(this, {}, nullptr);
   Undelivered rest;
   if (sender_.use_count() == 1) {
     rest = sender_->stop();

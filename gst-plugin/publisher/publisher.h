@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "gst-plugin/publisher/backlog.h"
+#include "gst-plugin/publisher/clip_ring.h"
 #include "proto/channel.h"
 
 namespace suavity::gst {
@@ -57,6 +58,8 @@ class Publisher {
   /// Takes a serialised Reading, and another that holds only its detail. When the backlog is full,
   /// a `live` reading pushes out the oldest; any other waits for room.
   void publish(std::string reading, std::string detail, bool live);
+  /// Lets the daemon fetch the ring's sound as that source's, in place of any earlier offer.
+  void offer_clips(std::string source_id, std::shared_ptr<const ClipRing> ring);
   /// Waits for what this publisher has published, and for what was found in the spool.
   Undelivered drain(std::chrono::nanoseconds limit);
   /// While set, nothing waits.

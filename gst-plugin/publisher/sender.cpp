@@ -34,7 +34,7 @@ Sender::Sender(const Destination& destination, std::unique_ptr<Spool> spool)
       credentials_(destination.credentials),
       damaged_bytes_(spool ? spool->damaged_bytes() : 0),
       backlog_(std::move(spool)),
-      uplink_(destination.servers, destination.credentials, destination.ack_timeout) {}
+      uplink_(destination.servers, destination.credentials, destination.ack_timeout, clips_) {}
 
 Sender::~Sender() { stop(); }
 
@@ -109,7 +109,8 @@ void Sender::step() {
   keep_spool(false);
   if (uplink_.can_send()) {
     const std::vector<Entry> entries = backlog_.read_after(sent_, Uplink::kBatchReadings);
-    if (!entries.empty()) sent_ = uplink_.send(entries);
+    uplink_.send_clips(!entries.empty());
+    if (!entries.empty() && uplink_.can_send()) sent_ = uplink_.send(entries);
   }
   report_drops();
   handle(uplink_.wait(kLongestSleep));

@@ -16,7 +16,7 @@ namespace suavity::gst {
 
 /// The thread that takes a backlog to the spool and the daemons, and reports what goes wrong.
 ///
-/// Lock order: reporters_mutex_, then any one of mutex_ and the backlog's.
+/// Lock order: reporters_mutex_, then any one of mutex_, the backlog's and the clips'.
 class Sender {
  public:
   /// Throws for a file or folder that is unusable.
@@ -28,7 +28,8 @@ class Sender {
   void remove_reporter(const Publisher::Reporter& reporter);
 
   Backlog& backlog() { return backlog_; }
-  /// To be called after each push.
+  ClipOutbox& clips() { return clips_; }
+  /// To be called after each push or offer.
   void wake() { uplink_.wake(); }
   std::string server() const;
   Undelivered drain(Index index, std::chrono::nanoseconds limit,
@@ -55,6 +56,7 @@ class Sender {
   const proto::Credentials credentials_;
   const std::uint64_t damaged_bytes_;
   Backlog backlog_;
+  ClipOutbox clips_;
   Uplink uplink_;
 
   std::mutex reporters_mutex_;

@@ -18,7 +18,7 @@ namespace {
 using Clock = std::chrono::steady_clock;
 using std::chrono::milliseconds;
 
-constexpr std::size_t kBatchesInFlight = 4;
+constexpr std::ptrdiff_t kBatchesInFlight = 4;
 constexpr milliseconds kFirstBackoff{100};
 constexpr milliseconds kLongestBackoff{1000};
 
@@ -32,10 +32,17 @@ gpr_timespec after(milliseconds delay) {
                       gpr_time_from_millis(std::max<std::int64_t>(delay.count(), 0), GPR_TIMESPAN));
 }
 
+v1::PublishReadingsRequest empty_batch() {
+  v1::PublishReadingsRequest request;
+  request.set_run_id("probe");
+  request.set_first_sequence(1);
+  return request;
+}
+
 /// One attempt to publish to one daemon.
 struct Call {
   struct Batch {
-    /// 0 for the empty batch that tests the stream.
+    /// 0 for an empty batch, which tests the stream or is about clips.
     Index last_index;
     std::uint64_t last_sequence;
   };
@@ -69,10 +76,12 @@ struct Call {
 
 class Uplink::Driver {
  public:
-  Driver(std::vector<std::string> servers, proto::Credentials credentials, milliseconds ack_timeout)
+  Driver(std::vector<std::string> servers, proto::Credentials credentials, milliseconds ack_timeout,
+         ClipOutbox& clips)
       : servers_(std::move(servers)),
         credentials_(std::move(credentials)),
-        ack_timeout_(ack_timeout) {
+        ack_timeout_(ack_timeout),
+        clips_(clips) {
     // Never undone: gRPC shuts down on a thread of its own, which would race with exit().
     static std::once_flag once;
     std::call_once(once, grpc_init);
@@ -90,7 +99,7 @@ class Uplink::Driver {
 
   bool can_send() const {
     return call_ && call_->answered && !call_->writing && !call_->ending &&
-           call_->unanswered.size() < kBatchesInFlight;
+           std::ranges::count_if(call_->unanswered, &Call::Batch::last_index) < kBatchesInFlight;
   }
 
   Index send(std::span<const Entry> entries) {
@@ -111,6 +120,15 @@ class Uplink::Driver {
     }
     write(request, batch);
     return batch.last_index;
+  }
+
+  void send_clips(bool readings_wait) {
+    std::optional<v1::ClipUpload> upload = clips_.next_offers();
+    if (!upload && !readings_wait) upload = clips_.next_piece();
+    if (!upload) return;
+    v1::PublishReadingsRequest request = empty_batch();
+    *request.mutable_clips() = std::move(*upload);
+    write(request, {0, 0});
   }
 
   Event wait(milliseconds limit) {
@@ -173,12 +191,7 @@ class Uplink::Driver {
   }
 
   /// A stream that opens proves little: only an answer shows that the token was accepted.
-  void probe() {
-    v1::PublishReadingsRequest request;
-    request.set_run_id("probe");
-    request.set_first_sequence(1);
-    write(request, {0, 0});
-  }
+  void probe() { write(empty_batch(), {0, 0}); }
 
   void give_up(const std::string& cause) {
     call_->ending = true;
@@ -214,6 +227,10 @@ class Uplink::Driver {
 
   Event take_answer() {
     if (!call_->given_up.empty()) return {};
+    if (call_->response.has_clip_call()) {
+      clips_.on_call(call_->response.clip_call());
+      return {};
+    }
     if (call_->unanswered.empty() ||
         call_->unanswered.front().last_sequence != call_->response.last_sequence()) {
       give_up("it acknowledged something that was not sent");
@@ -222,7 +239,14 @@ class Uplink::Driver {
     Acknowledged answer{call_->unanswered.front().last_index, {}};
     call_->unanswered.pop_front();
     call_->waiting_since = Clock::now();
-    if (!std::exchange(call_->answered, true)) return Connected{servers_[current_]};
+    if (!std::exchange(call_->answered, true)) {
+      clips_.on_connected();
+      return Connected{servers_[current_]};
+    }
+    if (answer.through == 0) {
+      clips_.on_acknowledged();
+      return {};
+    }
 
     failures_ = 0;
     backoff_ = kFirstBackoff;
@@ -248,6 +272,7 @@ class Uplink::Driver {
   const std::vector<std::string> servers_;
   const proto::Credentials credentials_;
   const milliseconds ack_timeout_;
+  ClipOutbox& clips_;
   grpc::CompletionQueue queue_;
 
   std::mutex wake_mutex_;
@@ -262,14 +287,17 @@ class Uplink::Driver {
 };
 
 Uplink::Uplink(std::vector<std::string> servers, proto::Credentials credentials,
-               milliseconds ack_timeout)
-    : driver_(std::make_unique<Driver>(std::move(servers), std::move(credentials), ack_timeout)) {}
+               milliseconds ack_timeout, ClipOutbox& clips)
+    : driver_(std::make_unique<Driver>(std::move(servers), std::move(credentials), ack_timeout,
+                                       clips)) {}
 
 Uplink::~Uplink() = default;
 
 bool Uplink::can_send() const { return driver_->can_send(); }
 
 Index Uplink::send(std::span<const Entry> entries) { return driver_->send(entries); }
+
+void Uplink::send_clips(bool readings_wait) { driver_->send_clips(readings_wait); }
 
 Uplink::Event Uplink::wait(milliseconds limit) { return driver_->wait(limit); }
 

@@ -8,6 +8,7 @@
 #include <variant>
 #include <vector>
 
+#include "gst-plugin/publisher/clip_outbox.h"
 #include "gst-plugin/publisher/spool.h"
 #include "proto/channel.h"
 
@@ -38,12 +39,14 @@ class Uplink {
 
   /// A daemon that leaves a batch unanswered for `ack_timeout` is given up for the next.
   Uplink(std::vector<std::string> servers, proto::Credentials credentials,
-         std::chrono::milliseconds ack_timeout);
+         std::chrono::milliseconds ack_timeout, ClipOutbox& clips);
   ~Uplink();
 
   bool can_send() const;
   /// Sends as many of the first entries as make one batch, and returns the last one's index.
   Index send(std::span<const Entry> entries);
+  /// Sends what is next about clips, if anything is. Only when can_send().
+  void send_clips(bool readings_wait);
   /// Returns at an event, at wake(), or when `limit` has passed, if not before.
   Event wait(std::chrono::milliseconds limit);
   void wake();

@@ -50,6 +50,8 @@ def test_the_plant_ends_with_an_alert_on_the_leaking_machine(demo):
     assert len(set(re.findall(r"(\S+) +RUNNING", plant.stdout))) == 3
     (alert,) = [line for line in plant.stdout.splitlines() if " drift " in line]
     assert "hall-1/compressor-1" in alert
+    assert re.search(r"compressor-1 .* alert \d+\n", plant.stdout)
+    assert re.search(r" STOPPED\n.* s +ON\n", plant.stdout)
 
 
 def test_a_file_is_played_on_other_ports_when_those_asked_for_are_taken(demo, tmp_path):

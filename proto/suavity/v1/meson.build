@@ -1,6 +1,8 @@
 # Messages and services are in separate files, so that most code sees no gRPC header.
 message_protos = ['reading', 'publish', 'query', 'source', 'admin', 'baseline', 'logbook', 'alert']
 service_protos = ['reading_service', 'source_service', 'admin_service', 'baseline_service', 'alert_service']
+message_protos += ['clip', 'hours']
+service_protos += ['clip_service', 'hours_service']
 
 message_protos += 'output'
 service_protos += 'output_service'
