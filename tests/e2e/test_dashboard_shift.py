@@ -217,9 +217,10 @@ def test_from_a_new_machine_to_the_handover(user, daemon, sounds, keep_playing, 
 def test_an_old_alert_opens_at_its_own_time_and_is_marked(user, daemon):
     set_rule(daemon, "slow", threshold={"quantity": "RPM", "below": 500})
     start = int(time.time()) - 3 * 86400
-    for first, rpm in (0, 400), (100, 600):
-        publish(daemon, [reading("c1", start + first + second, rpm=rpm) for second in range(100)])
-        wait_until(lambda: bool(alerts(daemon)) == (rpm == 400))
+    publish(daemon, [reading("c1", start + second, rpm=400) for second in range(100)])
+    wait_until(lambda: alerts(daemon))
+    publish(daemon, [reading("c1", start + 100)])
+    wait_until(lambda: not alerts(daemon))
     user.open("alert/1")
     user.sees("#explanation", "Speed fell to 400")
     user.sees("#trend-range", "Lines are means")
