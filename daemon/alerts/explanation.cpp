@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <string>
 #include <string_view>
 
@@ -113,11 +114,13 @@ void explain(v1::Alert& alert) {
     alert.set_advice(std::string(advice_on(alert.rule())));
     return;
   }
-  alert.set_explanation(fmt::format("The sound has changed: {}.", proto::describe(changes)));
   // A change of level comes with most others, and says least about its cause.
-  const auto telling = std::ranges::find_if(
+  const auto other = std::ranges::find_if(
       changes, [](const Change& change) { return change.kind() != Change::LEVEL; });
-  alert.set_advice(std::string(advice_on(telling != changes.end() ? *telling : changes[0])));
+  const auto telling = other != changes.end() ? other : changes.begin();
+  alert.set_explanation(
+      fmt::format("The sound has changed: {}.", proto::describe({telling, std::next(telling)})));
+  alert.set_advice(std::string(advice_on(*telling)));
 }
 
 }  // namespace suavity::daemon

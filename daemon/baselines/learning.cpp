@@ -23,6 +23,8 @@ using Gap = v1::Baseline::Gap;
 constexpr std::int64_t kMaxRuns = 500;
 constexpr std::size_t kRunLength = 100;
 constexpr std::size_t kMaxGapsNamed = 100;
+/// A fault is heard before it breaks its rule, so its time begins one hold earlier, up to this.
+constexpr std::int64_t kLongestLeadNs = 10 * kMinuteNs;
 
 /// Readings after `start_ns`, up to and with `end_ns`, since a reading's time is that of its end.
 struct Span {
@@ -107,7 +109,8 @@ Excerpt read_excerpt(Store& store, const Feed& feed, HistoryQuery query, const C
 Gap gap_of(const v1::Alert& alert) {
   Gap gap;
   gap.set_alert_id(alert.alert_id());
-  *gap.mutable_start_time() = alert.start_time();
+  set_ns(gap.mutable_start_time(),
+         to_ns(alert.start_time()) - std::min(to_ns(alert.rule().hold()), kLongestLeadNs));
   if (alert.has_resolve_time()) {
     *gap.mutable_end_time() = alert.has_end_time() ? alert.end_time() : alert.resolve_time();
   }
@@ -198,8 +201,8 @@ Passage sound_of(Store& store, const Feed& feed, const v1::Alert& alert) {
   const Span span = span_of(gap_of(alert));
   const auto& threshold = alert.rule().threshold();
   const HistoryQuery query{.source_id = alert.source_id(),
-                           .start = {span.start_ns, 0},
-                           .end = {std::max(span.start_ns, span.end_ns), INT64_MAX}};
+                           .start = {to_ns(alert.start_time()), 0},
+                           .end = {std::max(to_ns(alert.start_time()), span.end_ns), INT64_MAX}};
   return read_excerpt(store, feed, query,
                       {.drift_above = threshold.above() - threshold.hysteresis()})
       .passage;

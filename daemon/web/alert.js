@@ -67,7 +67,9 @@ function alertView(alert, source, signal) {
   const actions = h("div", { class: "actions" }, fault, normal, seen);
   const finding = h("section", { class: "card finding", "aria-label": "What changed" },
     h("p", { id: "explanation" }, format.unbroken(alert.explanation ?? alert.summary)),
-    h("p", { id: "advice" }, alert.advice ?? ""), actions);
+    h("p", { id: "advice" }, alert.advice ?? ""),
+    ...(alert.explanation?.startsWith(alert.summary) ? [] : [h("p", { class: "hint" }, format.unbroken(`${alert.summary}.`))]),
+    actions);
   const trends = trendCard(source, signal, alert);
   const element = h("div", { class: "alert" },
     h("div", { class: "title" }, h("div", {}, h("div", { class: "headline" }, h("h1", {}, name), pill), facts)),

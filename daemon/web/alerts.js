@@ -3,7 +3,6 @@
 import { call } from "./api.js";
 import { MAX_ROWS, arrange, button, card, h, setText } from "./dom.js";
 import * as format from "./format.js";
-import { lastAuthor } from "./forms.js";
 import { notesCard } from "./notes.js";
 import { alertLink, linkTo, nameOf, plant, poll, refresh } from "./plant.js";
 
@@ -30,7 +29,7 @@ export const factsOf = ({ start_time, resolve_time, acknowledge_time, rule, reso
 
 /** @param {Alert} alert */
 export async function acknowledge({ alert_id }) {
-  await call("AlertService/AcknowledgeAlert", { alert_id, author: lastAuthor() });
+  await call("AlertService/AcknowledgeAlert", { alert_id });
   plant.events.dispatchEvent(new Event("saved"));
   await refresh();
 }
@@ -40,7 +39,7 @@ function alertItem(alert, named) {
   const [label, tone] = standingOf(alert);
   const href = alertLink(alert.alert_id);
   const said = alert.notes?.find(({ text }) => text)?.text ?? alert.comment;
-  const text = h("div", {}, h("a", { href, class: "summary" }, alert.summary),
+  const text = h("div", {}, h("a", { href, class: "summary" }, format.unbroken(alert.explanation ?? alert.summary)),
     h("small", {}, factsOf(alert), said ? ` · “${said.length > 160 ? `${said.slice(0, 160)}…` : said}”` : ""));
   if (named) text.prepend(h("a", { href: linkTo(alert.source_id) }, nameOf(alert.source_id)));
   const actions = h("span", { class: "actions" }, h("a", { class: "button", href }, "Open"));

@@ -58,7 +58,7 @@ function machineRow(id) {
       const serviced = plant.maintenance.get(id);
       setText(flag, alert && !alert.silenced ? `${standingOf(alert)[0]} · since ${format.moment(alert.start_time)}`
         : serviced?.active ? `In maintenance until ${format.moment(serviced.end_time)}` : "");
-      setText(note, state.note || (alert?.summary ?? ""));
+      setText(note, alert ? format.unbroken(alert.explanation ?? alert.summary) : state.note);
       const share = (reading.drift ?? 0) / driftThreshold(id);
       drift.set(format.fixed(reading.drift, 1), share / 2, share > 1 ? "bad" : share > 0.8 ? "warn" : "good");
       overall.set(format.score(reading, "overall"), reading.suavity?.overall ?? 0);

@@ -42,12 +42,9 @@ export function durationField(name, label, duration, hint = "") {
   };
 }
 
-/** The name last given in this browser. */
-export const lastAuthor = () => localStorage.getItem(AUTHOR_KEY) ?? "";
-
-/** Without a name, the daemon takes the token's. */
+/** It starts with the name last given in this browser. Without one, the daemon takes the token's. */
 export function authorField() {
-  const name = input("author", lastAuthor(), plant.tokensRequired ? {} : { required: "" });
+  const name = input("author", localStorage.getItem(AUTHOR_KEY) ?? "", plant.tokensRequired ? {} : { required: "" });
   return {
     element: field("Your name", name),
     value() {
@@ -59,7 +56,8 @@ export function authorField() {
 
 /** @param {unknown} error */
 export function sentenceOf(error) {
-  const text = error instanceof Error ? error.message : String(error);
+  // The daemon names a field by its path in the request.
+  const text = (error instanceof Error ? error.message : String(error)).replace(/^rule\./, "");
   return `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
 }
 

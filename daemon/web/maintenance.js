@@ -4,7 +4,7 @@ import { call } from "./api.js";
 import { askToLearn } from "./baseline.js";
 import { button, h, setText } from "./dom.js";
 import * as format from "./format.js";
-import { ask, authorField, durationField, field, input, lastAuthor } from "./forms.js";
+import { ask, authorField, durationField, field, input } from "./forms.js";
 import { nameOf, now, plant, refresh } from "./plant.js";
 
 const DECLINED_KEY = "suavity-declined";
@@ -28,7 +28,7 @@ export function maintenanceBar(source_id, baselineOf) {
   const declinedKey = `${DECLINED_KEY} ${source_id}`;
   const text = h("p");
   const end = button("End maintenance", async () => {
-    await call("LogbookService/EndMaintenance", { source_id, author: lastAuthor() });
+    await call("LogbookService/EndMaintenance", { source_id });
     await refresh();
   });
   const learn = button("Learn again", () => askToLearn(source_id, {

@@ -23,7 +23,7 @@ function concerns() {
     const { label, tone, note } = condition(source);
     if (alerting.has(source_id) || plant.maintenance.get(source_id)?.active || !["bad", "warn"].includes(tone)) return [];
     const [what, advice] = tone === "bad"
-      ? [`The sound is changing: ${note}.`, "No alert has been raised for it so far."]
+      ? [`The sound is changing: ${note.split(";")[0]}.`, "No alert has been raised for it so far."]
       : [`${note}.`, "Check the microphone and its network."];
     return [{ source_id, href: linkTo(source_id), label, tone: "warn", what, advice }];
   });
@@ -54,16 +54,18 @@ export function verdictCard() {
     const sources = [...plant.sources.values()];
     const heard = sources.filter((source) => !isStale(source)).map((source) => source.latest_reading);
     const unjudged = heard.filter(({ state, duty, drift }) => ["RUNNING", "APERIODIC"].includes(state) && !duty && drift === undefined).length;
+    const silent = heard.filter(({ state }) => state === "SILENT").length;
     const serviced = [...plant.maintenance.values()].filter(({ active }) => active).length;
     const [text, tone] = !live ? ["Nothing is known until the daemon answers", "idle"]
       : troubled ? [`${format.counted(troubled, "machine")} ${troubled === 1 ? "needs" : "need"} a look`, all[0].tone]
         : plant.problems.some(({ effect }) => effect !== "WARNING") ? ["No alerts, but the daemon has a problem", "warn"]
-          : unjudged || serviced || plant.alerts.length ? ["Nothing needs a look", "idle"] : ["All is well", "good"];
+          : unjudged || silent || serviced || plant.alerts.length ? ["Nothing needs a look", "idle"] : ["All is well", "good"];
     setText(headline, text);
     setTone(element, tone);
     setText(summary, !live ? "" : [
       `${heard.filter(isRunning).length} of ${format.counted(sources.length, "machine")} running`,
       serviced && `${serviced} in maintenance`,
+      silent && `${silent} whose microphone hears nothing`,
       unjudged && `${unjudged} with no baseline to show a change`,
     ].filter(Boolean).join(" · "));
     items = new Map(all.slice(0, MAX_ITEMS).map((concern) => {

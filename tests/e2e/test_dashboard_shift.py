@@ -131,7 +131,6 @@ def test_from_a_new_machine_to_the_handover(user, daemon, sounds, keep_playing, 
     user.confirm("Save")
     user.sees(".schedule", "after 2 minutes of running")
     user.looks("rules")
-    # The pump has no cycle for the daemon to go by, so a person learns it.
     pump, compressor = Replay(daemon, PUMP, 280), Replay(daemon, COMPRESSOR, 280)
     compressor.play(sounds["compressor"])
     keep_playing(compressor)
@@ -142,6 +141,7 @@ def test_from_a_new_machine_to_the_handover(user, daemon, sounds, keep_playing, 
     user.looks("profile")
     user.confirm("Save")
     user.sees("h1", "Cooling pump")
+    user.sees("#stage", "Provisional")
     user.click("Learn baseline")
     user.sees("dialog", "It would learn")
     user.confirm("Learn")
