@@ -46,7 +46,8 @@ def code_of(channel, path, authorization):
 def test_every_rpc_with_no_token_a_wrong_one_and_each_role(daemon):
     admin = connect(daemon).create_token(Token.ADMIN)
     client = connect(daemon, admin.secret)
-    secrets = {role: client.create_token(role).secret for role in (Token.PUBLISH, Token.READ)}
+    secrets = {role: client.create_token(role).secret
+               for role in (Token.PUBLISH, Token.READ, Token.OPERATE)}
     secrets[Token.ADMIN] = admin.secret
     revoked = client.create_token(Token.ADMIN)
     client.revoke_token(revoked.token_id)
@@ -59,8 +60,9 @@ def test_every_rpc_with_no_token_a_wrong_one_and_each_role(daemon):
                       f"Bearer {admin.token_id}", f"Bearer {revoked.secret}"):
             assert code_of(channel, path, wrong) == Code.UNAUTHENTICATED, (path, wrong)
         for role, secret in secrets.items():
+            may = role in (needed, Token.ADMIN) or (role, needed) == (Token.OPERATE, Token.READ)
             expected = ({Code.OK, Code.INVALID_ARGUMENT, Code.NOT_FOUND}
-                        if role in (needed, Token.ADMIN) else {Code.PERMISSION_DENIED})
+                        if may else {Code.PERMISSION_DENIED})
             assert code_of(channel, path, f"Bearer {secret}") in expected, (path, role)
 
 
