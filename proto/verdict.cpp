@@ -48,7 +48,7 @@ std::string words_for(const Change& change, bool is_new) {
     case Change::LEVEL:
       return fmt::format("the whole sound {}", against);
     case Change::DEAD_MICROPHONE:
-      return fmt::format("only a faint, even hiss, {}: the microphone may be dead", against);
+      return fmt::format("next to nothing is heard, {}: the microphone may be dead", against);
     default:
       break;
   }

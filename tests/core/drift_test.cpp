@@ -114,9 +114,33 @@ TEST(Duty, AFaultAtALowerGainIsStillDrift) {
   EXPECT_NEAR(found.drift->changes.back().change_db, -25, 1);
 }
 
+TEST(Duty, AFaultAsLoudAsTheMachineAtALowerGainIsNoStop) {
+  const Verdict found = verdict(compressor(), scaled(mixed(screw(6, 3), sine(2700, 6), 1.5), -25));
+  EXPECT_NE(found.duty.value(), Duty::kStopped);
+  EXPECT_GT(found.drift.value().value, kDriftThreshold);
+}
+
+TEST(Duty, AStopOfManyLevelsDoesNotCoverAFaultAtFullLevel) {
+  Baseline baseline =
+      learn_with_duty(std::vector{passage(screw(10, 1)), passage(hall(10, 1), Duty::kStopped)});
+  Mode& stop = *std::ranges::find(baseline.modes, Duty::kStopped, &Mode::duty);
+  stop.level->spread_db = 12;
+  stop.spread.bands_db.fill(20);
+  EXPECT_EQ(verdict(baseline, mixed(screw(6, 3), sine(2700, 6))).duty, Duty::kOn);
+}
+
+TEST(Duty, AStopIsGuessedFromLessThanAMinute) {
+  const Sound sound = joined(
+      joined(joined(screw(12, 1), hall(12, 1)), joined(screw(4, 2), hall(3, 2))), screw(12, 3));
+  const Baseline baseline = learn_with_duty(std::vector{passage(sound)});
+  EXPECT_EQ(verdict(baseline, hall(5, 7)).duty, Duty::kStopped);
+  EXPECT_EQ(verdict(baseline, screw(5, 7)).duty, Duty::kOn);
+}
+
 TEST(Duty, ADeadMicrophoneIsNoStop) {
   const Sound hum = scaled(tone([](double) { return 50.0; }, {1, 0, 0.3}, 6), -45);
-  for (const Sound& dead : {white_noise(6, 1, 1e-4), mixed(white_noise(6, 1, 1e-4), hum)}) {
+  for (const Sound& dead : {white_noise(6, 1, 1e-4), mixed(white_noise(6, 1, 1e-4), hum),
+                            scaled(pink_noise(6, 1), -55), scaled(hum, -10)}) {
     const Verdict found = verdict(compressor(), dead);
     EXPECT_FALSE(found.duty);
     EXPECT_GT(found.drift.value().value, kDriftThreshold);
@@ -164,7 +188,8 @@ TEST(Duty, FollowsAStartAndAStopWithinTwoSecondsAndWithoutLastingDrift) {
     const Verdict found = judge(compressor(), reading.signature.value(), *reading.level_dbfs);
     over += found.drift && found.drift->value > kDriftThreshold ? 1 : 0;
     const double end = seconds(reading.stream_time);
-    if (duty_at(end) == duty_at(end - 2)) {
+    const double lag_seconds = duty_at(end) == Duty::kStopped ? 1 : 2;
+    if (duty_at(end) == duty_at(end - lag_seconds)) {
       EXPECT_EQ(found.duty, duty_at(end)) << end;
     }
   }

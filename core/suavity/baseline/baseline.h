@@ -77,7 +77,7 @@ struct DriftChange {
     kCrest,
     /// All of the sound alike, as when the gain is changed. The other changes are besides it.
     kLevel,
-    /// There is nothing but a recorder's own hiss.
+    /// There is nothing but a recorder's own noise.
     kDeadMicrophone,
   };
 

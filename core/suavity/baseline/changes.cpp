@@ -98,7 +98,14 @@ void name_changes(const Mode& mode, const Signature& signature, const Comparison
   const float gain = gain_db(floors);
   const auto name_tone = [&](Place place, const OddPeak& peak) {
     const std::size_t band = band_of(peak.hz, floors.size());
-    add(drift, {place, band, peak.change_db + floors[band] - gain, peak.spreads, peak.hz});
+    const float db = peak.change_db + floors[band] - gain;
+    // A line that only stands out of a lower floor has not grown, nor has one faded that a higher
+    // floor hides.
+    if (db * peak.change_db > 0 && std::abs(db) >= 1) {
+      add(drift, {place, band, db, peak.spreads, peak.hz});
+    } else if (drift.changes.empty()) {
+      name_bands(floors, profile.spread, gain, drift);
+    }
   };
 
   const auto of = [&](Check check) { return drifts[static_cast<std::size_t>(check)]; };
@@ -138,15 +145,8 @@ void name_changes(const Mode& mode, const Signature& signature, const Comparison
     } else if (check == Check::kFlutters) {
       name_deviation(profile, comparison, kFirstFlutterFeature, kFeatures, drift);
     } else if (check == Check::kOwnPeaks) {
-      // One that a louder floor hides has not faded.
       const OddPeak& peak = comparison.own_tone;
-      if (peak.change_db > 0) {
-        name_tone(Place::kGrownTone, peak);
-      } else if (peak.change_db + floors[band_of(peak.hz, floors.size())] - gain < -1) {
-        name_tone(Place::kFadedTone, peak);
-      } else if (drift.changes.empty()) {
-        name_bands(floors, profile.spread, gain, drift);
-      }
+      name_tone(peak.change_db > 0 ? Place::kGrownTone : Place::kFadedTone, peak);
     } else {
       Drift parts;
       coarse::list_cycle_parts(*coarse::floored(signature).envelope_db, mode, parts);

@@ -16,6 +16,10 @@ constexpr float kChanceImpactsDb = 4;
 /// A list whose lowest peak is no higher than this has left out nothing that matters.
 constexpr float kLowPeakDb = 2.5F;
 constexpr float kImpactSpreadDb = 2;
+/// Two peaks this near may be listed as one.
+constexpr float kHiddenShare = 0.03F;
+/// With more of the own peaks lost than this, the speed is not known.
+constexpr float kLostShare = 0.5F;
 /// A machine's own knocks may be heard at so many times their rate, or so many times less.
 constexpr int kMostRateMultiple = 4;
 /// Added to a deviation before its logarithm is taken, so that a change that nobody would hear is
@@ -107,10 +111,11 @@ void compare_own_peaks(const Profile& profile, const FineSignature& fine, Tolera
     const float clear_db = std::min(own.db, kClearDb);
     lost += clear_db * std::max(clear_db - db, 0.0F);
     all += clear_db * clear_db;
-    // One that has only moved a little, as a motor's lines do with its slip, has not faded.
-    const float reach = tolerance.at(hz);
-    const float nearby =
-        std::max(db, highest_between(fine.peaks, hz - reach, hz + reach, tolerance));
+    // One that has moved a little, as a motor's lines do with its slip, has not faded. Nor has one
+    // that another has come too near to be told from.
+    const Tolerance wide{kHiddenShare, tolerance.least_hz, tolerance.extra_hz};
+    const float nearby = std::max({db, highest_between(fine.peaks, hz, hz, wide),
+                                   highest_between(fine.peaks, own.hz, own.hz, wide)});
     const float upward_spread_db = own.spread_db + (own.highest_db - own.db) / 2;
     const float spreads =
         std::max((own.db - nearby) / own.spread_db, (db - own.highest_db) / upward_spread_db);
@@ -134,7 +139,11 @@ void compare_tones(const Profile& profile, const FineSignature& fine, Tolerance 
   const float top = top_hz(result.bands);
   for (const Peak& peak : fine.peaks) {
     if (peak.db <= kChanceToneDb || peak.hz > top) continue;
-    const float ceiling = ceiling_at(profile.tones, peak.hz, result.speed, known, tolerance);
+    float ceiling = ceiling_at(profile.tones, peak.hz, result.speed, known, tolerance);
+    if (result[Check::kOwnPeaks] > kLostShare) {
+      ceiling = std::max(ceiling, highest_between(profile.tones.moving, peak.hz / profile.fastest,
+                                                  peak.hz / profile.slowest, tolerance));
+    }
     const float excess = peak.db - std::max(ceiling, kChanceToneDb);
     if (excess <= 0) continue;
     const std::size_t band = band_of(peak.hz);

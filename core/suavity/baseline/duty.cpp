@@ -74,28 +74,15 @@ void guess(Mode& mode, Duty duty) {
   mode.duty_guessed = true;
 }
 
-/// Whether the lines that make most of a mode's sound are in another too, as when a machine idles.
-bool shares_lines(const Mode& louder, const Mode& quieter) {
-  if (!louder.profile || !quieter.profile) return false;
-  float floor = 0;
-  for (const float db : louder.profile->floor_db) floor += from_db(db);
-  std::vector<Peak> heard;
-  for (const OwnPeak& peak : quieter.profile->own_peaks) heard.push_back({peak.hz, peak.db});
-  const std::vector<OwnPeak>& own = louder.profile->own_peaks;
-  if (floor >= 0.5F || share_found(own, heard) <= 0.5F) return false;
-  // A neighbour's lines are in both, and may be the more prominent, but they are not the loudest.
-  const auto level_db = [&](const OwnPeak& peak) {
-    return peak.db + louder.profile->floor_db[band_of(peak.hz, louder.profile->floor_db.size())];
-  };
-  const float hz = std::ranges::max(own, {}, level_db).hz;
-  return highest_between(heard, hz / kSpeedMargin, hz * kSpeedMargin, kToneTolerance) > 0;
-}
-
 bool is_stop_beside(const Mode& mode, const Mode& running) {
-  const float below_db = running.level->least_dbfs - mode.level->usual_dbfs;
+  const float below_db = running.level->usual_dbfs - mode.level->usual_dbfs;
   if (below_db >= kStopWithoutCycleDb && running.mean.envelope_db && !mode.mean.envelope_db)
     return true;
-  return below_db >= kStopDb && !is_alike(mode.mean, running.mean) && !shares_lines(running, mode);
+  std::vector<Peak> lines;
+  if (mode.profile) {
+    for (const OwnPeak& peak : mode.profile->own_peaks) lines.push_back({peak.hz, peak.db});
+  }
+  return below_db >= kStopDb && !is_alike(mode.mean, running.mean) && !shares_lines(running, lines);
 }
 
 /// From the loudest mode down, by the same rule as for a stop that was never learned.
@@ -154,6 +141,20 @@ bool is_alike(const Signature& one, const Signature& other) {
   return common >= kAlikeShare;
 }
 
+bool shares_lines(const Mode& mode, std::span<const Peak> heard) {
+  if (!mode.profile) return false;
+  float floor = 0;
+  for (const float db : mode.profile->floor_db) floor += from_db(db);
+  const std::vector<OwnPeak>& own = mode.profile->own_peaks;
+  if (floor >= 0.5F || share_found(own, heard) <= 0.5F) return false;
+  // A neighbour's lines are in both, and may be the more prominent, but they are not the loudest.
+  const auto level_db = [&](const OwnPeak& peak) {
+    return peak.db + mode.profile->floor_db[band_of(peak.hz, mode.profile->floor_db.size())];
+  };
+  const float hz = std::ranges::max(own, {}, level_db).hz;
+  return highest_between(heard, hz / kSpeedMargin, hz * kSpeedMargin, kToneTolerance) > 0;
+}
+
 std::optional<Likeliest> likeliest_mode(const Baseline& baseline, const Signature& signature,
                                         float level_dbfs, bool stopped) {
   const Signature heard = coarse::floored(signature);
@@ -207,6 +208,14 @@ bool is_white(const Signature& signature) {
   }
   return densities.size() >= 4 &&
          quantile(densities, 0.75) - quantile(densities, 0.25) <= kMostDeviationDb;
+}
+
+bool is_bare_lines(const Signature& signature) {
+  constexpr float kLeastHallShare = 0.01F;
+  if (!signature.fine) return false;
+  float floor = 0;
+  for (const float db : signature.fine->floor_db) floor += from_db(db);
+  return floor < kLeastHallShare;
 }
 
 void guess_duties(std::span<Mode> modes, std::span<const std::size_t> stretches) {

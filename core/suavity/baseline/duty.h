@@ -17,6 +17,9 @@ inline constexpr float kStopDb = 10;
 /// differs.
 bool is_alike(const Signature& one, const Signature& other);
 
+/// Whether the lines that make most of a mode's sound are among those heard.
+bool shares_lines(const Mode& mode, std::span<const Peak> heard);
+
 /// The likeliest mode, of the stops or of the others. The level counts only as far as a changed
 /// gain could not explain it. Nothing if there is no such mode.
 struct Likeliest {
@@ -32,6 +35,9 @@ float quietest_running_dbfs(const Baseline& baseline);
 
 /// Whether the sound, beneath any lines such as mains hum, is white noise.
 bool is_white(const Signature& signature);
+
+/// Whether it is lines with next to nothing beneath them, as the hum of an open cable is.
+bool is_bare_lines(const Signature& signature);
 
 /// Gives a duty to each mode that has none. `stretches` has the number that each was heard in.
 void guess_duties(std::span<Mode> modes, std::span<const std::size_t> stretches);

@@ -15,8 +15,10 @@
 namespace suavity {
 namespace {
 
-/// No hall is white, and few are this far below the machine.
-constexpr float kDeadDb = 35;
+/// Few halls are this far below the machine. None is white noise or bare hum, so for those less
+/// will do.
+constexpr float kDeadDb = 45;
+constexpr float kDeadElectricDb = 35;
 /// A stop only takes sound away, so white noise that fills a band by this much is no stop either.
 constexpr float kFilledDb = 10;
 /// The fine signature lags a start or a stop. It is then this far from the reading's own level,
@@ -74,19 +76,21 @@ bool is_learned_stop(const Baseline& baseline, const Signature& signature, float
   const auto stop = likeliest_mode(baseline, signature, level_dbfs, true);
   if (!stop || stop->cost >= running.cost) return false;
   const ModeLevel& level = *baseline.modes[stop->mode].level;
-  return level_dbfs <= std::max(level.usual_dbfs + 3 * level.spread_db,
+  return level_dbfs <= std::max(level.usual_dbfs + 3 * std::min(level.spread_db, 1.0F),
                                 (level.usual_dbfs + quietest_running_dbfs(baseline)) / 2);
 }
 
 bool is_dead_microphone(const Baseline& baseline, const Signature& signature, float level_dbfs) {
-  if (!is_white(signature)) return false;
+  const float below_db = quietest_running_dbfs(baseline) - level_dbfs;
+  const bool white = is_white(signature);
+  if (!white && below_db < (is_bare_lines(signature) ? kDeadElectricDb : kDeadDb)) return false;
   // The hall may have been learned so, and the machine may sound so.
   const auto known = [&](const Mode& mode) {
-    return is_alike(signature, mode.mean) &&
-           (mode.duty != Duty::kStopped || std::abs(level_dbfs - mode.level->usual_dbfs) < kStopDb);
+    if (mode.duty != Duty::kStopped) return is_alike(signature, mode.mean);
+    return std::abs(level_dbfs - mode.level->usual_dbfs) < kStopDb && white == is_white(mode.mean);
   };
   if (std::ranges::any_of(baseline.modes, known)) return false;
-  if (level_dbfs < quietest_running_dbfs(baseline) - kDeadDb) return true;
+  if (below_db >= kDeadElectricDb) return true;
   const auto filled = [&](const Mode& mode) {
     for (std::size_t band = 0; band < kSignatureBands; ++band) {
       const float was_dbfs = mode.mean.bands_db[band] + mode.level->usual_dbfs;
@@ -132,12 +136,16 @@ Verdict judge(const Baseline& baseline, const Signature& signature, double level
     drift = coarse::measure_drift(baseline, signature);
     name_coarse_changes(baseline.modes[drift->mode], signature, level, *drift);
   }
-  const auto alike = [&](const Mode& mode) {
-    return mode.duty != Duty::kStopped && is_alike(signature, mode.mean);
-  };
   const bool lags = signature.fine && signature.fine->level_dbfs > level + kChangingDb;
-  if (faint && std::ranges::none_of(baseline.modes, alike) &&
-      (drift->value > kDriftThreshold || lags)) {
+  // The bands reach further back than a fine signature that has just begun.
+  const bool blended = signature.fine && signature.fine->seconds < 1;
+  const auto alike = [&](const Mode& mode) {
+    if (mode.duty == Duty::kStopped) return false;
+    return (!blended && is_alike(signature, mode.mean)) ||
+           (!lags && signature.fine && shares_lines(mode, signature.fine->peaks));
+  };
+  if (faint && (drift->value > kDriftThreshold || lags) &&
+      std::ranges::none_of(baseline.modes, alike)) {
     return {Duty::kStopped, std::nullopt};
   }
   // For a moment after it stops, the signature is still that of what it did before.

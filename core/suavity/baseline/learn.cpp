@@ -30,6 +30,8 @@ constexpr double kMostStretches = 32;
 constexpr double kShortestStretchSeconds = 30;
 /// A fine signature of less sound than this is too rough, unless its passage has no better.
 constexpr float kSettledSeconds = 3.3F;
+/// How long the meter takes to notice a change.
+constexpr double kChangeSeconds = 2.5;
 constexpr std::size_t kMostClustered = 6000;
 constexpr float kLeastLevelSpreadDb = 0.2F;
 
@@ -45,6 +47,21 @@ void check(const Signature& signature) {
       !std::ranges::all_of(signature.envelope_db.value_or(coarse::Envelope{}), usable)) {
     throw std::invalid_argument("a signature has a value outside -100 to 100 dB");
   }
+}
+
+/// Whether the first example ends so shortly before the fine signature begins anew that it may hold
+/// some of the new sound. It has a fine part.
+bool precedes_change(std::span<const Example> examples) {
+  double ahead = 0;
+  for (const Example& later : examples.subspan(1)) {
+    ahead += later.seconds;
+    if (ahead > kChangeSeconds) break;
+    const auto& fine = later.signature.fine;
+    if (fine &&
+        fine->seconds < std::min<double>(examples.front().signature.fine->seconds, ahead + 1))
+      return true;
+  }
+  return false;
 }
 
 /// The examples of the passages with one duty. With `fine`, only those that have a settled fine
@@ -66,12 +83,14 @@ Members members_of(std::span<const Passage* const> passages, bool fine) {
     }
     double start = 0;
     float unused = 0;
-    for (const Example& example : passage->examples) {
+    for (std::size_t i = 0; i < passage->examples.size(); ++i) {
+      const Example& example = passage->examples[i];
       const auto stretch = static_cast<std::size_t>(start / (seconds + 1e-9) * cuts);
       start += example.seconds;
       unused += static_cast<float>(example.seconds);
       const auto& part = example.signature.fine;
       if (fine && (!part || part->seconds < std::min(longest, kSettledSeconds))) continue;
+      if (fine && precedes_change(std::span(passage->examples).subspan(i))) continue;
       members.push_back({&example.signature, static_cast<float>(example.level_dbfs),
                          std::exchange(unused, 0), first_stretch + stretch});
     }

@@ -230,6 +230,8 @@ FineMeter::Measures FineMeter::mean_from(std::size_t first) const {
   for (std::size_t i = first; i < count_; ++i) {
     if (i != left_out) mean.add(segments_[i % kWindowSegments]);
   }
+  // It covers the time of the bang all the same.
+  if (left_out < count_) mean.frames += segments_[left_out % kWindowSegments].frames;
   return mean;
 }
 
