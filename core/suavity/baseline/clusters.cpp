@@ -12,6 +12,7 @@
 #include <span>
 #include <utility>
 
+#include "suavity/baseline/duty.h"
 #include "suavity/signature/decibels.h"
 
 namespace suavity {
@@ -80,6 +81,7 @@ struct Group {
   /// The sum of the members' squared differences from it.
   Values scatter;
   float stretches = 0;
+  float level_dbfs = 0;
 
   Group(std::span<const Point> points, Cluster all)
       : members(std::move(all)), mean(points.front().db.size()), scatter(mean.size()) {
@@ -88,7 +90,10 @@ struct Group {
     }
     for (float& value : mean) value /= size();
     std::set<std::size_t> seen;
-    for (const std::size_t member : members) seen.insert(points[member].stretch);
+    for (const std::size_t member : members) {
+      seen.insert(points[member].stretch);
+      level_dbfs += points[member].level_dbfs / size();
+    }
     stretches = static_cast<float>(seen.size());
     for (const std::size_t member : members) {
       const Values& db = points[member].db;
@@ -151,8 +156,10 @@ float separation(const Group& a, const Group& b) {
   return std::sqrt(squares / static_cast<float>(a.mean.size()));
 }
 
-/// A sound that was heard in few stretches must differ by more to be a mode.
+/// A sound that was heard in few stretches must differ by more to be a mode, unless it is so
+/// much quieter that it may be a stop.
 float evidence(const Group& a, const Group& b) {
+  if (std::abs(a.level_dbfs - b.level_dbfs) >= kStopDb) return separation(a, b);
   return separation(a, b) / (1 + kFewStretches / std::min(a.stretches, b.stretches));
 }
 

@@ -9,6 +9,7 @@ namespace suavity {
 struct Point {
   std::vector<float> db;
   std::size_t stretch = 0;
+  float level_dbfs = 0;
 };
 
 /// The positions of some points.

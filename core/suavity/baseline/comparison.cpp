@@ -35,6 +35,7 @@ constexpr float kTrustAtOtherSpeed = 0.5F;
 constexpr float kMostToleranceHz = 30;
 /// A line this prominent sets how much its band sways.
 constexpr float kDominantDb = 6;
+constexpr float kSkirtedDb = 20;
 /// It reaches over an edge from so many tolerances away.
 constexpr float kEdgeTolerances = 3;
 
@@ -72,6 +73,9 @@ void compare_features(const Profile& profile, const Features& features, Comparis
     const float high = peak.hz * std::max(known, result.speed);
     const std::size_t first = band_of(low - kEdgeTolerances * kToneTolerance.at(low));
     const std::size_t last = band_of(high + kEdgeTolerances * kToneTolerance.at(high));
+    // A high one also drags its skirts through the floor.
+    for (std::size_t band = first; peak.db >= kSkirtedDb && band <= last; ++band)
+      result.spreads[band] = 0;
     if (peak.db < kDominantDb || first == last) continue;
     for (std::size_t band = first; band <= last; ++band)
       result.spreads[kFirstSwayFeature + band] = 0;

@@ -221,6 +221,15 @@ bool is_bare_lines(const Signature& signature) {
 void guess_duties(std::span<Mode> modes, std::span<const std::size_t> stretches) {
   guess_stops(modes, running_by_level(modes), stretches);
   guess_loads(modes, running_by_level(modes), stretches);
+  // A brief stop is not a mode of its own, and its levels are not those of the running.
+  for (Mode& mode : modes) {
+    for (const Mode& stop : modes) {
+      if (stop.duty != Duty::kStopped || mode.duty == Duty::kStopped) continue;
+      const float between = (mode.level->usual_dbfs + stop.level->usual_dbfs) / 2;
+      if (between < mode.level->usual_dbfs)
+        mode.level->least_dbfs = std::max(mode.level->least_dbfs, between);
+    }
+  }
   for (Mode& mode : modes) {
     if (!mode.duty) guess(mode, Duty::kOn);
   }

@@ -111,7 +111,7 @@ std::vector<Point> points_of(const Members& members, bool fine) {
   std::vector<Point> points;
   std::vector<float> mean(bands);
   for (const Member& member : members) {
-    std::vector<float>& db = points.emplace_back(Point{{}, member.stretch}).db;
+    std::vector<float>& db = points.emplace_back(Point{{}, member.stretch, member.level_dbfs}).db;
     if (fine) {
       const Features features = features_of(*member.signature->fine);
       db.assign(features.begin(), features.begin() + static_cast<std::ptrdiff_t>(bands));
