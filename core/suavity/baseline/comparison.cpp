@@ -31,6 +31,7 @@ constexpr float kCrestOffsetDb = 2;
 constexpr float kSameSpeed = 0.005F;
 constexpr float kOtherSpeed = 0.015F;
 constexpr float kTrustAtOtherSpeed = 0.5F;
+constexpr float kResonanceDb = 6;
 /// Knocks widen the tolerance for a peak by their rate, up to this.
 constexpr float kMostToleranceHz = 30;
 /// A line this prominent sets how much its band sways.
@@ -208,12 +209,17 @@ float offset_of_period(const Profile& profile, const Signature& signature) {
 }
 
 /// At a speed that was not learned, harmonics slide over the resonances of the machine and the
-/// hall, and rise and fall by much. All but the floors then counts for less.
+/// hall, and rise and fall by much. All but the floors then counts for less. But a resonance gives
+/// only so much, and does not excuse a tone that is far higher than that.
 void allow_for_speed(float offset, Comparison& result) {
   const float unknown = std::clamp((offset - kSameSpeed) / (kOtherSpeed - kSameSpeed), 0.0F, 1.0F);
+  const float beyond_resonance =
+      result.new_tone.spreads *
+      (1 - kResonanceDb / std::max(result.new_tone.excess_db, kResonanceDb));
   for (auto check = static_cast<std::size_t>(Check::kSways); check < kChecks; ++check) {
     result.statistics[check] *= std::lerp(1.0F, kTrustAtOtherSpeed, unknown);
   }
+  result[Check::kNewTone] = std::max(result[Check::kNewTone], beyond_resonance);
 }
 
 }  // namespace
