@@ -60,6 +60,11 @@ void check_version(const v1::Baseline& baseline) {
 
 }  // namespace
 
+std::uint32_t format_version_of(const Baseline& baseline) {
+  const bool plain = !has_duty(baseline) && std::ranges::none_of(baseline.modes, has_profile);
+  return plain ? 1 : kBaselineFormatVersion;
+}
+
 v1::BaselineMode to_message(const Mode& mode) {
   v1::BaselineMode message;
   message.set_signature_count(mode.signature_count);
@@ -79,8 +84,7 @@ v1::BaselineMode to_message(const Mode& mode) {
 
 v1::Baseline to_message(const Baseline& baseline) {
   v1::Baseline message;
-  const bool plain = !has_duty(baseline) && std::ranges::none_of(baseline.modes, has_profile);
-  message.set_format_version(plain ? 1 : kBaselineFormatVersion);
+  message.set_format_version(format_version_of(baseline));
   for (const Mode& mode : baseline.modes) *message.add_modes() = to_message(mode);
   return message;
 }
@@ -90,10 +94,6 @@ Baseline from_message(const v1::Baseline& baseline) {
   Baseline result;
   for (const v1::BaselineMode& mode : baseline.modes()) {
     result.modes.push_back(load(mode, result.modes.size()));
-  }
-  if (baseline.format_version() == 1 &&
-      (has_duty(result) || std::ranges::any_of(result.modes, has_profile))) {
-    throw std::invalid_argument("format_version 1 has no duty and no profile; learn it again");
   }
   validate(result);
   return result;

@@ -8,8 +8,11 @@
 
 namespace suavity::proto {
 
-/// The newest. A baseline that has nothing but what version 1 holds is written as that.
+/// The newest.
 inline constexpr std::uint32_t kBaselineFormatVersion = 2;
+
+/// The earliest that holds all of it.
+std::uint32_t format_version_of(const Baseline& baseline);
 
 /// The format version and the modes, to 0.01 dB. The caller knows the source and the times.
 v1::Baseline to_message(const Baseline& baseline);

@@ -18,6 +18,7 @@
 #include "cli/print/baseline_table.h"
 #include "cli/print/output.h"
 #include "common/text.h"
+#include "proto/baseline.h"
 #include "proto/convert.h"
 #include "proto/time_messages.h"
 #include "proto/verdict.h"
@@ -124,6 +125,7 @@ v1::Baseline learn_from_store(const LearnOptions& options) {
   request.set_source_id(options.source_id);
   if (options.since) *request.mutable_start_time() = proto::to_message(*options.since);
   if (options.until) *request.mutable_end_time() = proto::to_message(*options.until);
+  request.set_format_version(proto::kBaselineFormatVersion);
   request.set_validate_only(options.dry_run);
   request.set_include_alerts(options.include_alerts);
   return Client(options.connection).call<v1::Baseline>("BaselineService/LearnBaseline", request);
@@ -181,6 +183,7 @@ int learn(const LearnOptions& options) {
 
 v1::Baseline fetch(const SourceOptions& options) {
   v1::GetBaselineRequest request;
+  request.set_format_version(proto::kBaselineFormatVersion);
   request.set_source_id(options.source_id);
   return Client(options.connection).call<v1::Baseline>("BaselineService/GetBaseline", request);
 }

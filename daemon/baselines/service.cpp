@@ -2,6 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cstdint>
+#include <utility>
+
 #include "daemon/api/fields.h"
 #include "daemon/archive/tables.h"
 #include "daemon/baselines/baselines.h"
@@ -19,6 +23,12 @@ using Cause = BaselineChange::Cause;
 
 std::string path(std::string_view method) {
   return fmt::format("/suavity.v1.BaselineService/{}", method);
+}
+
+/// Callers refuse a version that they do not know, but pass over fields that they do not.
+v1::Baseline for_reader(v1::Baseline baseline, std::uint32_t latest_known) {
+  baseline.set_format_version(std::min(baseline.format_version(), std::max(latest_known, 1U)));
+  return baseline;
 }
 
 /// With its revision.
@@ -53,8 +63,10 @@ v1::Baseline set_baseline(Log& log, v1::Baseline baseline) {
   baseline.clear_stage();
   checked(baseline);
   for (const v1::BaselineMode& mode : baseline.modes()) check_mode_name(mode.name());
+  const std::uint32_t given = baseline.format_version();
+  baseline.set_format_version(proto::format_version_of(proto::from_message(baseline)));
   commit(log, {Cause::kSetting, baseline.source_id(), baseline});
-  return baseline;
+  return for_reader(std::move(baseline), given);
 }
 
 v1::Baseline update_mode(Context& context, const Feed& feed,
@@ -91,16 +103,17 @@ void serve_baselines(Context& context, const Feed& feed) {
         if (!request.validate_only()) {
           commit(context.log, {Cause::kLearning, request.source_id(), baseline});
         }
-        return baseline;
+        return for_reader(std::move(baseline), request.format_version());
       });
   api.command<v1::SetBaselineRequest>(path("SetBaseline"), Role::kAdmin,
                                       [&](const Caller&, const auto& request) {
                                         return set_baseline(context.log, request.baseline());
                                       });
-  api.query<v1::GetBaselineRequest>(path("GetBaseline"), Role::kRead,
-                                    [&](const Caller&, const auto& request) {
-                                      return stored(context.store, feed, request.source_id()).first;
-                                    });
+  api.query<v1::GetBaselineRequest>(
+      path("GetBaseline"), Role::kRead, [&](const Caller&, const auto& request) {
+        return for_reader(stored(context.store, feed, request.source_id()).first,
+                          request.format_version());
+      });
   api.query<v1::CompareBaselineRequest>(path("CompareBaseline"), Role::kRead,
                                         [&](const Caller&, const auto& request) {
                                           return compare(context.store, feed, request.source_id());

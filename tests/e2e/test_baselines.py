@@ -108,6 +108,17 @@ def test_a_baseline_file_may_be_edited_but_not_broken(baseline, tmp_path):
         assert words in suavity("analyze", "--baseline", edited, sound, status=1).stderr
 
 
+def test_a_caller_that_knows_only_version_1_is_given_it_and_loses_nothing(baseline, daemon):
+    publish(daemon, [reading("c1")])
+    whole = {**json.loads(baseline.read_text()), "source_id": "c1"}
+    assert call(daemon, "BaselineService/SetBaseline", baseline=whole) == whole
+    old = call(daemon, "BaselineService/GetBaseline", source_id="c1")
+    assert old == {**whole, "format_version": 1}
+    assert call(daemon, "BaselineService/SetBaseline", baseline=old) == old
+    assert suavity_json("baseline", "show", "c1", "--server", daemon.address) == [whole]
+    assert whole["format_version"] == 2
+
+
 def test_a_source_is_given_a_baseline_from_a_file(baseline, daemon, tmp_path):
     server = "--server", daemon.address
     assert "no source" in suavity("baseline", "set", "c1", baseline, *server, status=1).stderr
