@@ -77,9 +77,10 @@ v1::Baseline update_mode(Context& context, const Feed& feed,
     throw Error(Code::kFailedPrecondition, "the baseline has just been changed; look at it again");
   }
   if (request.mode_index() >= static_cast<std::uint32_t>(baseline.modes_size())) {
-    throw Error(Code::kInvalidArgument,
-                fmt::format("the baseline has no such mode; its last is number {}, at index {}",
-                            baseline.modes_size(), baseline.modes_size() - 1));
+    throw Error(
+        Code::kInvalidArgument,
+        fmt::format("the baseline has no mode {}, at index {}; its last is mode {}",
+                    request.mode_index() + 1ULL, request.mode_index(), baseline.modes_size()));
   }
   if (baseline.format_version() == 1) {
     throw Error(Code::kFailedPrecondition,
