@@ -78,6 +78,18 @@ TEST_P(Kernels, Sums) {
   EXPECT_NEAR(kernels::dot(a_, b_.data()), dot, 1e-4);
 }
 
+TEST_P(Kernels, RankAsSortingDoesAlsoAmongEqualValues) {
+  for (std::size_t count = 1; count <= 70; ++count) {
+    Sound values(count);
+    for (std::size_t i = 0; i < count; ++i) values[i] = std::round(20 * a_[count + i]);
+    Sound sorted = values;
+    std::ranges::sort(sorted);
+    for (std::size_t rank = 0; rank < count; ++rank) {
+      ASSERT_EQ(kernels::nth_smallest(values, rank), sorted[rank]) << count << ' ' << rank;
+    }
+  }
+}
+
 TEST_P(Kernels, ElementwiseLoops) {
   Sound windowed(a_.size());
   Sound powers(a_.size());

@@ -111,10 +111,7 @@ float NotePicker::floor_around(std::size_t cell, float too_high) const {
                                       std::min(cell + kSurroundings + 1, axis_.size()) - first);
   const std::size_t rank = around.size() / 3;
   if (around.size() - kernels::moments(around, 0, too_high).at_threshold <= rank) return too_high;
-  std::array<float, 2 * kSurroundings + 1> sorted;
-  std::ranges::copy(around, sorted.begin());
-  std::nth_element(sorted.begin(), sorted.begin() + rank, sorted.begin() + around.size());
-  return sorted[rank] + 1e-30F;
+  return kernels::nth_smallest(around, rank) + 1e-30F;
 }
 
 /// The ratio, up to `enough`, by which the spectrum falls on both sides before it rises above the

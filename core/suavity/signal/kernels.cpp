@@ -266,6 +266,30 @@ void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> 
   }
 }
 
+float nth_smallest(std::span<const float> values, std::size_t rank) {
+  const Wide wide;
+  const hn::RebindToSigned<Wide> counts;
+  const std::size_t width = hn::Lanes(wide);
+  const auto none = hn::Set(wide, -HUGE_VALF);
+  auto highest = none;
+  std::array<float, kPadding> few;
+  few.fill(-HUGE_VALF);
+  if (values.size() < width) std::ranges::copy(values, few.begin());
+  for (std::size_t at = 0; at < values.size(); at += width) {
+    // The last vector overlaps the one before.
+    const auto candidates = hn::LoadU(
+        wide, values.size() < width ? few.data() : &values[std::min(at, values.size() - width)]);
+    auto spare = hn::Set(counts, static_cast<std::int32_t>(rank));
+    for (const float value : values) {
+      const auto below = hn::RebindMask(counts, hn::Lt(hn::Set(wide, value), candidates));
+      spare = hn::Add(spare, hn::VecFromMask(counts, below));
+    }
+    const auto too_high = hn::RebindMask(wide, hn::Lt(spare, hn::Zero(counts)));
+    highest = hn::Max(highest, hn::IfThenElse(too_high, none, candidates));
+  }
+  return hn::GetLane(hn::MaxOfLanes(wide, highest));
+}
+
 void apply_window(std::span<const float> window, const float* samples, float* out) {
   const Wide wide;
   auto weights = hn::Zero(wide);
@@ -343,6 +367,7 @@ HWY_EXPORT(log2_values);
 HWY_EXPORT(log2_frames);
 HWY_EXPORT(scale_within);
 HWY_EXPORT(lagged_products);
+HWY_EXPORT(nth_smallest);
 HWY_EXPORT(apply_window);
 HWY_EXPORT(real_powers);
 HWY_EXPORT(blend);
@@ -387,6 +412,10 @@ void scale_within(std::span<Lanes> frames, const Lanes& scale, float limit) {
 
 void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> out) {
   HWY_DYNAMIC_DISPATCH(lagged_products)(a, b, out);
+}
+
+float nth_smallest(std::span<const float> values, std::size_t rank) {
+  return HWY_DYNAMIC_DISPATCH(nth_smallest)(values, rank);
 }
 
 void apply_window(std::span<const float> window, const float* samples, float* out) {

@@ -30,6 +30,10 @@ Moments moments(std::span<const float> samples, float pivot, float threshold);
 /// Sets magnitudes below `least` to zero, since arithmetic on denormals is slow.
 void flush_below(std::span<float> samples, float least);
 
+/// What would stand at `rank` if they were sorted. The work grows with the square of their number,
+/// but has no branch to mispredict, and so wins for up to about a hundred.
+float nth_smallest(std::span<const float> values, std::size_t rank);
+
 float dot(std::span<const float> a, const float* b);
 
 /// For each output, the dot product of `taps` samples and `taps` coefficients, both at the given

@@ -141,7 +141,8 @@ void FineMeter::measure_spectra(Measures& segment, float least) {
     float squares = 0;
     for (const float level : levels) squares += (level - mean) * (level - mean);
     segment.sway[band] = compressed(kDecibelsAnOctave * std::sqrt(squares / (segment.frames - 1)));
-    median_levels_[count_ % kWindowSegments][band] = kDecibelsAnOctave * quantile(levels, 0.5);
+    median_levels_[count_ % kWindowSegments][band] =
+        kDecibelsAnOctave * kernels::nth_smallest(levels, frames_ / 2);
   }
 }
 

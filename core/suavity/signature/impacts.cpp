@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <functional>
+#include <optional>
 
 #include "suavity/signal/fft.h"
 #include "suavity/signal/kernels.h"
@@ -43,19 +44,37 @@ struct Comb {
   float height_db = 0;
 };
 
-Comb measure(const Heights& heights, float spacing, float chance) {
-  Comb comb{spacing};
-  BoundedVector<float, kFirstTeeth> first;
+/// None for a tooth beyond the spectrum.
+std::optional<float> tooth_db(const Heights& heights, float spacing, int tooth) {
+  const auto bin = static_cast<int>(spacing * static_cast<float>(tooth));
+  if (bin + 1 >= std::ssize(heights)) return std::nullopt;
+  return std::max(std::max(heights[bin], heights[bin + 1]), 0.0F);
+}
+
+float score_of(const Heights& heights, float spacing, float chance) {
+  // Teeth fall off, so the later ones say less.
+  static const auto weights = [] {
+    std::array<float, kMostTeeth> all;
+    for (int i = 0; i < kMostTeeth; ++i) all[i] = 1 / std::sqrt(static_cast<float>(i + 1));
+    return all;
+  }();
+  float score = 0;
   for (int tooth = 1; tooth <= kMostTeeth; ++tooth) {
-    const auto bin = static_cast<std::size_t>(spacing * static_cast<float>(tooth));
-    if (bin + 1 >= heights.size()) break;
-    const float db = std::max({heights[bin], heights[bin + 1], 0.0F});
-    // Teeth fall off, so the later ones say less.
-    comb.score += (db - chance / 2) / std::sqrt(static_cast<float>(tooth));
-    if (!first.full()) first.push_back(db);
+    const auto db = tooth_db(heights, spacing, tooth);
+    if (!db) break;
+    score += (*db - chance / 2) * weights[tooth - 1];
   }
-  comb.height_db = quantile(first, 0.49);
-  return comb;
+  return score;
+}
+
+float height_of(const Heights& heights, float spacing) {
+  BoundedVector<float, kFirstTeeth> first;
+  for (int tooth = 1; !first.full(); ++tooth) {
+    const auto db = tooth_db(heights, spacing, tooth);
+    if (!db) break;
+    first.push_back(*db);
+  }
+  return quantile(first, 0.49);
 }
 
 /// Tries each of the highest peaks as each tooth of a comb.
@@ -76,8 +95,10 @@ Comb best_comb(const Heights& heights, float chance) {
       const float spacing = seed.hz / static_cast<float>(tooth);
       if (spacing < kLeastRateBins) break;
       if (spacing > kMostRateBins) continue;
-      const Comb comb = measure(heights, spacing, chance);
-      if (comb.height_db >= kLeastHeightShare * chance && comb.score > best.score) best = comb;
+      const float score = score_of(heights, spacing, chance);
+      if (score <= best.score) continue;
+      const float height_db = height_of(heights, spacing);
+      if (height_db >= kLeastHeightShare * chance) best = {spacing, score, height_db};
     }
   }
   return best;

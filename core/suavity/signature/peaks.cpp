@@ -6,6 +6,7 @@
 #include <functional>
 #include <numeric>
 
+#include "suavity/signal/kernels.h"
 #include "suavity/signal/spectra.h"
 #include "suavity/signature/decibels.h"
 
@@ -88,7 +89,7 @@ void running_median(std::span<const float> values, std::size_t reach, std::span<
     const std::size_t end = std::min(values.size(), middle + reach + 1);
     for (std::size_t i = middle - std::min(middle, reach); i < end; i += 2)
       near[count++] = values[i];
-    return quantile({near.data(), count}, 0.5);
+    return kernels::nth_smallest({near.data(), count}, count / 2);
   };
   const std::size_t stride = reach / 2;
   float left = median_at(0);
