@@ -160,7 +160,7 @@ export function signatureCard(signal) {
   return {
     element: card("Signature against the baseline", "signature live", summary, bands.element, envelope.element),
     /** @param {BaselineComparison} compared @param {Baseline | null} [baseline] Null until it is known. */
-    set({ reading: { signature }, mode, mode_index = 0 }, baseline) {
+    set({ reading: { signature, duty }, mode, mode_index = 0 }, baseline) {
       bands.set(signature?.bands_db, mode?.mean.bands_db, mode?.spread.bands_db);
       envelope.set(signature?.envelope_db, mode?.mean.envelope_db, mode?.spread.envelope_db);
       if (baseline === null) return;
@@ -170,7 +170,8 @@ export function signatureCard(signal) {
       }
       const { start_time, end_time, modes } = baseline;
       const origin = start_time && end_time ? `${format.moment(start_time)} to ${format.moment(end_time)}` : "recordings";
-      const nearest = mode && modes.length > 1 ? ` Nearest is mode ${mode_index + 1} of ${modes.length}${mode.name ? `, “${mode.name}”` : ""}${dutyOf(mode)}.` : "";
+      const nearest = duty === "STOPPED" ? " The machine is stopped, so this is the sound of its surroundings."
+        : mode && modes.length > 1 ? ` Nearest is mode ${mode_index + 1} of ${modes.length}${mode.name ? `, “${mode.name}”` : ""}${dutyOf(mode)}.` : "";
       setText(summary, `Learned from ${origin}.${nearest} ` +
         (signature ? "The shading reaches three spreads either side." : "There is no sound to compare with it."));
     },
