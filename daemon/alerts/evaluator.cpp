@@ -8,6 +8,8 @@ namespace {
 /// An alert that came and went waits this long to be put on record, and so many changes may wait.
 constexpr std::chrono::seconds kChangeLife{60};
 constexpr std::size_t kMaxChanges = 64;
+/// After the daemon's own outage a source gets its whole hold to come back, but no more than this.
+constexpr std::int64_t kReconnectNs = kMinuteNs;
 
 bool in_step(const Sample& sample, const Sample& next) {
   return next.time_ns >= sample.time_ns &&
@@ -170,7 +172,8 @@ void Evaluator::observe_stretch(Source& source, std::span<const Sample> samples,
     if (heard || first) {
       source.interval_ns = heard ? covered_ns : 0;
       source.heard_ns = receive_ns;
-      source.heard = now;
+      source.heard = source.counted_until = now;
+      source.silence = {};
     }
     const bool present =
         standing == Timeline::Standing::kPresent && stretch.last_ns - sample.time_ns < kLiveNs;
@@ -186,10 +189,16 @@ void Evaluator::observe_stretch(Source& source, std::span<const Sample> samples,
 }
 
 void Evaluator::judge_silence(Source& source, Time now) const {
-  const std::chrono::nanoseconds silence = now - std::max(source.heard, awake_since_);
+  // It is added up, or outages that come more often than a long hold would mute the rule.
+  if (const Time from = std::max(source.counted_until, awake_since_); now > from) {
+    source.silence += now - from;
+    source.counted_until = now;
+  }
+  const std::chrono::nanoseconds unbroken = now - std::max(source.heard, awake_since_);
   for (Watch& watch : source.watches) {
     if (!watch.rule->message.has_offline() || watch.firing || source.timeline.in_doubt(now) ||
-        silence.count() - source.interval_ns < watch.rule->hold_ns) {
+        source.silence.count() - source.interval_ns < watch.rule->hold_ns ||
+        unbroken.count() - source.interval_ns < std::min(watch.rule->hold_ns, kReconnectNs)) {
       continue;
     }
     v1::Alert evidence;

@@ -104,6 +104,9 @@ class Evaluator {
     std::int64_t interval_ns = 0;
     std::int64_t heard_ns = 0;
     Time heard{};
+    /// The time since then, up to `counted_until`, in which a reading could have been stored.
+    std::chrono::nanoseconds silence{0};
+    Time counted_until{};
   };
 
   Source& source_of(const std::string& source_id);

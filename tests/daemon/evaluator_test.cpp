@@ -185,6 +185,26 @@ TEST_F(EvaluatorTest, NobodyIsOfflineForTheDaemonsOwnAbsence) {
   EXPECT_EQ(wait(1), "+");
 }
 
+TEST_F(EvaluatorTest, ShortOutagesOfTheDaemonDoNotRestartALongOfflineHold) {
+  add_rule(R"({"rule_id": "offline", "hold": "600s", "offline": {}})");
+  observe(1500);
+  const auto after_outage = [this](int seconds) {
+    now_ += 10s;
+    clock_ns_ += 10 * kSecondNs;
+    evaluator_.excuse_silence(now_);
+    return wait(seconds);
+  };
+  for (int i = 0; i < 4; ++i) EXPECT_EQ(after_outage(120), "");
+  EXPECT_EQ(after_outage(120), "");
+  EXPECT_EQ(wait(1), "+");
+  EXPECT_EQ(run(1, 1500), "-");
+
+  // A hold that is nearly over still leaves a minute to reconnect.
+  EXPECT_EQ(wait(595), "");
+  EXPECT_EQ(after_outage(60), "");
+  EXPECT_EQ(wait(1), "+");
+}
+
 TEST_F(EvaluatorTest, AnAlertThatAnotherDaemonRaisedNeedsAWholeHoldToEnd) {
   add_rule(kSpeed);
   run(3, 1700);
