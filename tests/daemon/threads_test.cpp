@@ -179,11 +179,11 @@ class WriterTest : public testing::Test, public Module {
  protected:
   // Not in the constructor, since the writer calls this object.
   void SetUp() override {
-    store_.writable().script("CREATE TABLE notes (text)");
+    store_.writable().script("CREATE TABLE texts (text)");
     writer_.add_module(*this);
     writer_.add_kind("note", [this](Transaction& transaction, const std::string& text) {
       if (text == "bad") throw Error(Code::kInvalidArgument, "refused");
-      transaction.db.execute("INSERT INTO notes VALUES (?)", text);
+      transaction.db.execute("INSERT INTO texts VALUES (?)", text);
       ++count_;
       if (text == "large" && full_) throw StoreError("no room");
       return std::to_string(count_);
@@ -192,7 +192,7 @@ class WriterTest : public testing::Test, public Module {
   }
   void TearDown() override { writer_.stop(); }
 
-  void load(Database& db) override { count_ = *db.integer("SELECT count(*) FROM notes"); }
+  void load(Database& db) override { count_ = *db.integer("SELECT count(*) FROM texts"); }
 
   Tidied tidy(Transaction&, bool) override {
     if (untidy_) throw StoreError("damaged");
@@ -202,7 +202,7 @@ class WriterTest : public testing::Test, public Module {
   std::string notes() {
     const Store::Snapshot db = store_.read();
     std::string all;
-    for (Rows rows = db->query("SELECT text FROM notes"); rows.next();) all += rows.bytes(0);
+    for (Rows rows = db->query("SELECT text FROM texts"); rows.next();) all += rows.bytes(0);
     return all;
   }
 
