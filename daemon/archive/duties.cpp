@@ -14,7 +14,7 @@ using Spans = std::vector<DutySpan>;
 
 constexpr std::int64_t kHourMs = kHourNs / kMillisecondNs;
 /// Clocks and rounding leave gaps up to this long between readings that follow each other.
-constexpr std::int64_t kSeamMs = 250;
+constexpr std::int64_t kSeamMs = 500;
 /// The longest interval of an element.
 constexpr std::int64_t kLongestReadingNs = 24 * kHourNs;
 constexpr int kDutyBits = 3;

@@ -3,6 +3,7 @@
 import { acknowledge, factsOf, standingOf } from "./alerts.js";
 import { call, hasCode } from "./api.js";
 import { LEARN_TIMEOUT_MS, describeMode } from "./baseline.js";
+import { clipCard } from "./clips.js";
 import { button, h, notice, setText, setTone, toast } from "./dom.js";
 import * as format from "./format.js";
 import { ask, authorField, field, input, select, sentenceOf } from "./forms.js";
@@ -74,6 +75,7 @@ function alertView(alert, source, signal) {
   const element = h("div", { class: "alert" },
     h("div", { class: "title" }, h("div", {}, h("div", { class: "headline" }, h("h1", {}, name), pill), facts)),
     finding,
+    clipCard(alert, signal).element,
     trends.element,
     notesCard({ source_id, alert_id }, signal));
   return {

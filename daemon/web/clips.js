@@ -53,7 +53,9 @@ function pane(name, onDeleted, signal) {
   const picture = spectrogram(`Spectrogram of the ${name} sound`);
   const audio = h("audio", { controls: "", loop: "", "aria-label": `The ${name} sound` });
   const nothing = h("p", { class: "hint nothing" });
-  const save = button("Save", () => sound && download(`${sound.clip.source_id}-${name}.wav`, new Blob([sound.file], { type: "audio/wav" })), { class: "quiet" });
+  const save = button("Save", () => {
+    if (sound) download(`${sound.clip.source_id}-${name}.wav`, new Blob([sound.file], { type: "audio/wav" }));
+  }, { class: "quiet" });
   const remove = button("Delete", async () => {
     if (!sound || !confirm("Delete this clip for good?")) return;
     await call("ClipService/DeleteClips", { clip_id: sound.clip.clip_id });
@@ -126,7 +128,9 @@ export function clipCard({ source_id, alert_id }, signal) {
   /** @param {Clip[]} clips The newest first. @param {number} myRound */
   async function show(clips, myRound) {
     const taken = clips.find((clip) => clip.clip_id === takenId);
-    const present = alert_id ? taken ?? clips.find((clip) => clip.alert_id === alert_id) : clips.find((clip) => clip.kind !== "NORMAL");
+    const present = alert_id
+      ? taken ?? clips.find((clip) => clip.alert_id === alert_id)
+      : clips.find((clip) => clip.kind !== "NORMAL");
     const normals = clips.filter((clip) => clip.kind === "NORMAL");
     const usual = normals.find((clip) => present?.duty && clip.duty === present.duty) ?? normals[0];
     /** @param {Clip | undefined} clip @param {Sound | undefined} held */
@@ -139,7 +143,8 @@ export function clipCard({ source_id, alert_id }, signal) {
     const gain = Math.min(MAX_GAIN, 30_000 / Math.max(...sounds.map((sound) => sound?.peak ?? 1)));
     const heading = !present?.alert_id ? (taken ? "Now" : "Latest") : alert_id ? "At the alert" : `At alert ${present.alert_id}`;
     normal.set(sounds[0], "Normal", "None yet. One is taken when the machine runs as its baseline says.", topDb, gain);
-    other.set(sounds[1], present ? heading : "Now", alert_id ? "This alert has no clip. Press Listen now." : "Press Listen now.", topDb, gain);
+    const absence = alert_id ? "This alert has no clip. Press Listen now." : "Press Listen now.";
+    other.set(sounds[1], present ? heading : "Now", absence, topDb, gain);
     const any = Boolean(usual || present);
     pair.hidden = keep.hidden = !any;
     back.hidden = !(taken && clips.some((clip) => alert_id && clip.alert_id === alert_id));

@@ -3,6 +3,7 @@
 import { standingOf } from "./alerts.js";
 import { MAX_ROWS, arrange, h, setText, setTone } from "./dom.js";
 import * as format from "./format.js";
+import { weekExportButton } from "./hours.js";
 import { ageOf, condition, driftThreshold, isStale, linkTo, plant } from "./plant.js";
 import { verdictCard } from "./verdict.js";
 
@@ -110,7 +111,7 @@ export function fleetPage() {
   const rest = h("p", { class: "hint nothing" });
   const overview = h("div", {},
     verdict.element,
-    h("div", { class: "title" }, h("h1", {}, "Machines"), filter),
+    h("div", { class: "title" }, h("h1", {}, "Machines"), h("div", { class: "actions" }, filter, weekExportButton())),
     h("div", { class: "card flush" }, h("table", { class: "fleet" },
       h("thead", {}, h("tr", {},
         heading("Machine"), heading("State"), heading("Drift"),

@@ -44,7 +44,9 @@ function timeline() {
     return element;
   };
   const paths = KINDS.slice(0, -1).map(([key]) => ({ key, path: svg("path", { "data-duty": key }) }));
-  const picture = svg("svg", { viewBox: `0 0 ${SLICES} 1`, preserveAspectRatio: "none", role: "img", "aria-label": "Timeline of the machine's duty" });
+  const picture = svg("svg", {
+    viewBox: `0 0 ${SLICES} 1`, preserveAspectRatio: "none", role: "img", "aria-label": "Timeline of the machine's duty",
+  });
   picture.append(...paths.map(({ path }) => path));
   const labels = [h("span"), h("span"), h("span")];
   return {
@@ -77,8 +79,9 @@ function leakForm(sourceId) {
     const bounds = [from, until].map((input) => Date.parse(input.value));
     if (!(bounds[0] < bounds[1])) throw new Error("give a start, and an end that is later");
     const { total, leak: { share, doubt } } = await getHours(sourceId, bounds);
+    const basis = format.counted(total.load_cycles, "load cycle") + (doubt ? `; ${doubt}` : "");
     setText(result, share === undefined ? `No estimate: ${doubt}.`
-      : `${format.fixed(100 * share, 0)} % of the compressor's capacity leaks away, by ${format.counted(total.load_cycles, "load cycle")}${doubt ? `; ${doubt}` : ""}.`);
+      : `${format.fixed(100 * share, 0)} % of the compressor's capacity leaks away, by ${basis}.`);
   });
   return h("details", {}, h("summary", {}, "Estimate air leaks"),
     h("p", { class: "hint" }, "Choose a time when the compressor was on and nobody used air, such as a night or a Sunday. " +
@@ -102,7 +105,8 @@ export function hoursCard({ source_id, create_time }, signal) {
   const element = card("Hours", "hours",
     h("div", { class: "toolbar" }, h("div", { class: "group", role: "group", "aria-label": "Range of the timeline" }, ...choices)),
     h("figure", {}, h("figcaption", {}, edges, legend), line.element), hint,
-    h("div", {}, h("details", {}, h("summary", {}, "Hours by day"), h("div", { class: "days", tabindex: "0" }, table)), leakForm(source_id)));
+    h("div", {}, h("details", {}, h("summary", {}, "Hours by day"), h("div", { class: "days", tabindex: "0" }, table)),
+      leakForm(source_id)));
 
   /** @param {Hours[]} days @param {Hours} total */
   function showDays(days, total) {
@@ -162,5 +166,6 @@ export const weekExportButton = () => button("Export the week", async () => {
       alert_count, open_alert_count, csvText(alert_summaries.join(" | "))]),
   ];
   // The byte order mark tells a spreadsheet that the names are UTF-8.
-  download(`suavity-week-${iso(now()).slice(0, 10)}.csv`, new Blob(["\ufeff", ...rows.map((row) => `${row.join()}\r\n`)], { type: "text/csv" }));
+  const file = new Blob(["\ufeff", ...rows.map((row) => `${row.join()}\r\n`)], { type: "text/csv" });
+  download(`suavity-week-${iso(now()).slice(0, 10)}.csv`, file);
 }, { title: "Hours and alerts of every machine in the last 7 days, for a spreadsheet" });
