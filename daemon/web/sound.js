@@ -170,8 +170,9 @@ export function signatureCard(signal) {
       }
       const { start_time, end_time, modes } = baseline;
       const origin = start_time && end_time ? `${format.moment(start_time)} to ${format.moment(end_time)}` : "recordings";
+      const name = mode?.name ? `, “${mode.name}”` : "";
       const nearest = duty === "STOPPED" ? " The machine is stopped, so this is the sound of its surroundings."
-        : mode && modes.length > 1 ? ` Nearest is mode ${mode_index + 1} of ${modes.length}${mode.name ? `, “${mode.name}”` : ""}${dutyOf(mode)}.` : "";
+        : mode && modes.length > 1 ? ` Nearest is mode ${mode_index + 1} of ${modes.length}${name}${dutyOf(mode)}.` : "";
       setText(summary, `Learned from ${origin}.${nearest} ` +
         (signature ? "The shading reaches three spreads either side." : "There is no sound to compare with it."));
     },
