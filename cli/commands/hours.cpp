@@ -91,7 +91,7 @@ v1::GetHoursResponse get(Client& client, const Options& options, bool by_day) {
   request.set_timeline(options.timeline);
   if (options.since) *request.mutable_start_time() = proto::to_message(*options.since);
   if (options.until) *request.mutable_end_time() = proto::to_message(*options.until);
-  const auto whole = client.call<v1::GetHoursResponse>("HoursService/GetHours", request);
+  auto whole = client.call<v1::GetHoursResponse>("HoursService/GetHours", request);
   if (!by_day) return whole;
 
   *request.mutable_start_time() = whole.total().start_time();
