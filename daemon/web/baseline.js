@@ -112,7 +112,7 @@ export function baselineCard(source_id, signal) {
     element,
     /** @param {Baseline | undefined} baseline @param {number | undefined} nearest */
     set(baseline, nearest) {
-      const key = [baseline?.create_time, ...(baseline?.modes ?? []).map((mode) => `${mode.name} ${describeMode(mode)} ${mode.duty_guessed}`)].join();
+      const key = JSON.stringify([baseline?.create_time, baseline?.modes.map((mode) => [mode.name, describeMode(mode)])]);
       if (key !== drawn) {
         modes.replaceChildren(...(baseline?.modes.map((mode, index) => h("li", {},
           h("div", {}, h("b", {}, mode.name || `Mode ${index + 1}`), h("span", { class: "flag" }, "nearest now"),

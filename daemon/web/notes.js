@@ -55,7 +55,9 @@ export function notesCard(subject, signal) {
   }, { class: "quiet", hidden: "" });
   poll(signal, 3000, load);
 
-  const text = h("textarea", { name: "note", rows: "2", required: "", placeholder: "What should the next shift know?", "aria-label": "Note" });
+  const text = h("textarea", {
+    name: "note", rows: "2", required: "", placeholder: "What should the next shift know?", "aria-label": "Note",
+  });
   const author = authorField();
   const submit = h("button", {}, "Add note");
   const form = h("form", {}, text, h("div", { class: "actions" }, author.element, submit));

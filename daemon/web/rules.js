@@ -18,7 +18,8 @@ const STATES = { RUNNING: "Has a cycle", APERIODIC: "No cycle", SILENT: "Silent"
 /** @param {AlertRule} rule */
 function describeRule({ threshold, in_state, in_duty, hold, share }) {
   const bounds = [["below", threshold?.below], ["above", threshold?.above]].filter(([, bound]) => bound !== undefined);
-  const condition = threshold ? `${QUANTITIES[threshold.quantity] ?? threshold.quantity} ${bounds.map((each) => each.join(" ")).join(" or ")}`
+  const condition = threshold
+    ? `${QUANTITIES[threshold.quantity] ?? threshold.quantity} ${bounds.map((each) => each.join(" ")).join(" or ")}`
     : in_duty ? in_duty.duties.map((duty) => format.DUTIES[duty]).join(" or ")
       : in_state ? in_state.states.map((state) => STATES[state]).join(" or ") : "Nothing heard";
   const part = share && share < 1 ? `${Number((100 * share).toFixed(1))} % of ` : "";
@@ -54,7 +55,9 @@ function askForRule(rule) {
   const duties = choices("Alert when", format.DUTIES, in_duty?.duties);
   const states = choices("Alert when", STATES, in_state?.states);
   const hold = durationField("hold", "Lasting", rule ? rule.hold ?? "0s" : "30s");
-  const share = input("share", Number((100 * (rule?.share ?? 1)).toPrecision(12)), { type: "number", min: "1", max: "100", step: "any", required: "" });
+  const share = input("share", Number((100 * (rule?.share ?? 1)).toPrecision(12)), {
+    type: "number", min: "1", max: "100", step: "any", required: "",
+  });
   const shareField = field("For this % of that time", share);
   const ids = input("sources", rule?.source_ids?.join(", "), { autocapitalize: "none" });
   const prefix = input("prefix", rule?.source_prefix, { autocapitalize: "none", placeholder: "hall-2/" });

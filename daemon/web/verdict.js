@@ -53,7 +53,8 @@ export function verdictCard() {
     const troubled = new Set(all.map(({ source_id }) => source_id)).size;
     const sources = [...plant.sources.values()];
     const heard = sources.filter((source) => !isStale(source)).map((source) => source.latest_reading);
-    const unjudged = heard.filter(({ state, duty, drift }) => ["RUNNING", "APERIODIC"].includes(state) && !duty && drift === undefined).length;
+    const unjudged = heard
+      .filter(({ state, duty, drift }) => ["RUNNING", "APERIODIC"].includes(state) && !duty && drift === undefined).length;
     const silent = heard.filter(({ state }) => state === "SILENT").length;
     const serviced = [...plant.maintenance.values()].filter(({ active }) => active).length;
     const [text, tone] = !live ? ["Nothing is known until the daemon answers", "idle"]

@@ -63,6 +63,9 @@ def test_every_rpc_with_no_token_a_wrong_one_and_each_role(daemon):
             may = role in (needed, Token.ADMIN) or (role, needed) == (Token.OPERATE, Token.READ)
             expected = ({Code.OK, Code.INVALID_ARGUMENT, Code.NOT_FOUND}
                         if may else {Code.PERMISSION_DENIED})
+            if may and path.endswith("/ListModbusBlocks"):
+                # This daemon serves no Modbus.
+                expected = {Code.FAILED_PRECONDITION}
             assert code_of(channel, path, f"Bearer {secret}") in expected, (path, role)
 
 

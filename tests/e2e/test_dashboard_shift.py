@@ -36,10 +36,10 @@ class User:
 
     def find(self, selector):
         """In the dialog, if one is open."""
-        scope = "dialog" if self.tab.texts("dialog") else "main"
-        return wait_until(lambda: [
-            each for each in self.tab.browser.find_elements(By.CSS_SELECTOR, f"{scope} {selector}")
-            if each.is_displayed() and each.is_enabled()], selector)
+        return wait_until(lambda: self.tab.evaluate(
+            "[...(document.querySelector('dialog') ?? document.querySelector('main'))"
+            ".querySelectorAll(arguments[0])].filter((e) => e.checkVisibility() && !e.disabled)",
+            selector), selector)
 
     def click(self, text):
         wait_until(lambda: [each for each in self.find(":is(button, a)")
@@ -127,9 +127,9 @@ def test_from_a_new_machine_to_the_handover(user, daemon, sounds, keep_playing, 
     user.width = width
     user.open("rules")
     user.click("Change")
-    user.fill(provisional="2", provisional_unit="minutes")
+    user.fill(provisional="1", provisional_unit="minutes")
     user.confirm("Save")
-    user.sees(".schedule", "after 2 minutes of running")
+    user.sees(".schedule", "after 1 minute of running")
     user.looks("rules")
     pump, compressor = Replay(daemon, PUMP, 280), Replay(daemon, COMPRESSOR, 280)
     compressor.play(sounds["compressor"])

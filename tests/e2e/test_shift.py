@@ -1,4 +1,4 @@
-"""A shift's work by the API and the command line: understanding, judging, learning, handing over."""
+"""A shift's work by the API and the command line: judging, learning and handing over."""
 
 import time
 
@@ -245,7 +245,7 @@ def told(server):
 
 
 @pytest.mark.parametrize("ending", ["by hand", "by itself"])
-def test_maintenance_silences_new_alerts_until_it_ends(start_daemon, receiver, ending):  # noqa: F811
+def test_maintenance_silences_alerts_until_it_ends(start_daemon, receiver, ending):  # noqa: F811
     daemon = start_daemon("--config", receiver.config)
     set_rule(daemon, "quiet", in_state={"states": ["SILENT"]})
     be(daemon, "c1", "SILENT")
