@@ -28,8 +28,8 @@ function askIfFault({ alert_id, judgement }) {
 async function askIfNormal({ alert_id, rule }) {
   const preview = h("div", { class: "preview", "aria-live": "polite" }, "Working out what it would add…");
   const name = input("name");
-  const duty = select("duty", { "": "As the nearest mode", ...format.DUTIES });
-  const modeFields = h("div", { class: "pair", hidden: "" }, field("A name for this sound", name), field("Duty", duty));
+  const duty = select("duty", { "": "As nearest", ...format.DUTIES });
+  const modeFields = h("div", { class: "pair", hidden: "" }, field("Name it", name), field("Duty", duty));
   const comment = h("textarea", { name: "comment", rows: "2" });
   const author = authorField();
   const request = { alert_id, judgement: "NORMAL" };

@@ -11,7 +11,6 @@ from alerting import alerts, call, make_tokens, publish, reading, set_rule
 from clients import connect
 from harness import gst_launch, wait_until
 from selenium.webdriver import Keys
-from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 from test_dashboard import page  # noqa: F401
 
@@ -299,6 +298,7 @@ def test_each_role_is_offered_what_it_may_do(user, daemon):
     tokens = make_tokens(daemon)
     tokens["OPERATE"] = call(daemon, "AdminService/CreateToken", secret=tokens["ADMIN"],
                              token={"role": "OPERATE"})["secret"]
+    user.width = 360
     shift = {"Maintenance", "Learn baseline", "Add note"}
     everything = shift | {"Name and labels"}
     for role, expected in ("READ", set()), ("OPERATE", shift), ("ADMIN", everything):
@@ -307,4 +307,5 @@ def test_each_role_is_offered_what_it_may_do(user, daemon):
         user.find("#token")[0].send_keys(tokens[role], Keys.ENTER)
         user.sees("#trend-range", "to now")
         wait_until(lambda: everything & set(user.tab.texts("button")) == expected, role)
+        user.looks("signed-in")
         user.tab.click("Sign out")
