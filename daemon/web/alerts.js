@@ -39,7 +39,7 @@ function alertItem(alert, named) {
   const [label, tone] = standingOf(alert);
   const href = alertLink(alert.alert_id);
   const said = alert.notes?.find(({ text }) => text)?.text ?? alert.comment;
-  const text = h("div", {}, h("a", { href, class: "summary" }, format.unbroken(alert.explanation ?? alert.summary)),
+  const text = h("div", {}, h("a", { href, class: "summary" }, alert.explanation ?? alert.summary),
     h("small", {}, factsOf(alert), said ? ` · “${said.length > 160 ? `${said.slice(0, 160)}…` : said}”` : ""));
   if (named) text.prepend(h("a", { href: linkTo(alert.source_id) }, nameOf(alert.source_id)));
   const actions = h("span", { class: "actions" }, h("a", { class: "button", href }, "Open"));
