@@ -3,9 +3,11 @@
 #include <fmt/core.h>
 #include <mosquitto.h>
 #include <mqtt_protocol.h>
+#include <netdb.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <poll.h>
+#include <sys/socket.h>
 
 #include <cerrno>
 #include <system_error>
@@ -38,6 +40,24 @@ std::string without_full_stop(std::string text) {
 
 const char* or_null(const std::string& text) { return text.empty() ? nullptr : text.c_str(); }
 
+/// The wildcard address of the IP version that `host` has besides that of its first address, or
+/// null.
+const char* other_ip_version(const std::string& host) {
+  addrinfo* found = nullptr;
+  if (getaddrinfo(host.c_str(), nullptr, nullptr, &found) != 0) return nullptr;
+  const std::unique_ptr<addrinfo, decltype(&freeaddrinfo)> owner(found, freeaddrinfo);
+  for (const addrinfo* each = found; each != nullptr; each = each->ai_next) {
+    if (each->ai_family != found->ai_family) return each->ai_family == AF_INET ? "0.0.0.0" : "::";
+  }
+  return nullptr;
+}
+
+bool is_connected(int socket) {
+  sockaddr_storage peer{};
+  socklen_t size = sizeof peer;
+  return getpeername(socket, reinterpret_cast<sockaddr*>(&peer), &size) == 0;
+}
+
 }  // namespace
 
 Broker::Broker(const MqttConfig& mqtt)
@@ -60,9 +80,20 @@ MqttConnection::MqttConnection(const Broker& broker, std::stop_token stop,
                                std::optional<MqttMessage> will)
     : broker_(broker), stop_(std::move(stop)), will_(std::move(will)) {
   try {
-    connect(MQTT_PROTOCOL_V5);
-  } catch (const VersionError&) {
-    connect(MQTT_PROTOCOL_V311);
+    connect(nullptr);
+  } catch (const MqttError& first) {
+    // Unless it may block, the library tries only a name's first address. That of localhost is
+    // often ::1, where the broker may not listen. It passes over those that do not suit the local
+    // address, and still checks the certificate against the name.
+    if (reached_ || stop_.stop_requested()) throw;
+    const char* from = other_ip_version(broker_.config.server.address.host);
+    if (from == nullptr) throw;
+    try {
+      connect(from);
+    } catch (const MqttError&) {
+      if (reached_) throw;
+      throw MqttError(first.what());
+    }
   }
 }
 
@@ -71,7 +102,16 @@ MqttConnection::~MqttConnection() {
   if (!will_) mosquitto_disconnect(client_.get());
 }
 
-void MqttConnection::connect(int version) {
+/// `from` is the local address, or null for any.
+void MqttConnection::connect(const char* from) {
+  try {
+    log_in(from, MQTT_PROTOCOL_V5);
+  } catch (const VersionError&) {
+    log_in(from, MQTT_PROTOCOL_V311);
+  }
+}
+
+void MqttConnection::log_in(const char* from, int version) {
   const ServerConfig& server = broker_.config.server;
   welcome_.reset();
   complaint_.clear();
@@ -91,8 +131,8 @@ void MqttConnection::connect(int version) {
                              will_->payload.data(), kQos, will_->retained));
   }
   if (server.tls) set_up_tls();
-  check(mosquitto_connect_async(client, server.address.host.c_str(), server.address.port,
-                                kKeepaliveSeconds));
+  check(mosquitto_connect_bind_async(client, server.address.host.c_str(), server.address.port,
+                                     kKeepaliveSeconds, from));
   wait_until([this] { return welcome_.has_value(); });
   check(MOSQ_ERR_SUCCESS);
 }
@@ -172,6 +212,7 @@ void MqttConnection::exchange() {
   }
   const bool buffered = tls() != nullptr && SSL_pending(tls()) > 0;
   poll(&watched, 1, buffered ? 0 : kPollMilliseconds);
+  reached_ = reached_ || is_connected(watched.fd);
   // Only the library's reading carries a handshake on, even one that waits to write.
   if (buffered || watched.revents != 0) check(mosquitto_loop_read(client, 1));
   // It takes a socket that never connected for one whose handshake is slow.

@@ -62,7 +62,8 @@ class MqttConnection {
     void operator()(mosquitto* client) const;
   };
 
-  void connect(int version);
+  void connect(const char* from);
+  void log_in(const char* from, int version);
   void set_callbacks();
   void set_up_tls();
   void wait_until(const std::function<bool()>& done);
@@ -72,6 +73,8 @@ class MqttConnection {
   const Broker& broker_;
   const std::stop_token stop_;
   const std::optional<MqttMessage> will_;
+  /// Whether anything has taken a connection.
+  bool reached_ = false;
   /// The broker's answer to the login.
   std::optional<int> welcome_;
   /// Topics, by the ids of their messages.

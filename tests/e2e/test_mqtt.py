@@ -1,6 +1,7 @@
 """The daemon's topics on a real Mosquitto, as an independent client sees them."""
 
 import contextlib
+import os
 import re
 import signal
 import socket
@@ -13,7 +14,7 @@ import jinja2
 import pytest
 from alerting import call, publish, reading
 from certificates import make_certificates
-from harness import free_port, wait_until
+from harness import SUAVITYD, free_port, run, wait_until
 from nats_servers import Nats, storing
 from outputs import (NAME, PASSWORD, Broker, Subscriber, configured, learn_duties, name_source,
                      problems, raise_alert, recipe, resolve_alert, send_test, stopped, working)
@@ -166,6 +167,26 @@ def test_a_failed_login_shows_without_its_secret(spawn, start_daemon, tmp_path, 
 def test_a_closed_tls_port_is_named_as_such(start_daemon, tmp_path):
     daemon = configured(start_daemon, tmp_path, f"[mqtt]\nurl = mqtts://127.0.0.1:{free_port()}\n")
     assert "refused" in send_test(daemon, status=1).stderr
+
+
+@pytest.mark.parametrize("scheme", ["mqtt", "mqtts"])
+def test_a_name_is_tried_by_ipv4_too(spawn, tmp_path, scheme):
+    """Debian's localhost is ::1 first, and this broker listens only on 127.0.0.1."""
+    (tmp_path / "hosts").write_text("::1 localhost\n127.0.0.1 localhost\n")
+    with_hosts = ["unshare", "--mount", *([] if os.geteuid() == 0 else ["--map-root-user"]), "sh",
+                  "-c", 'mount --bind "$0" /etc/hosts && exec "$@"', tmp_path / "hosts"]
+    if run(*with_hosts, "true", status=None).returncode != 0:
+        pytest.skip("cannot make a mount namespace")
+    tls = make_certificates(tmp_path / "tls", name="localhost")
+    broker = Broker(spawn, tmp_path, tls)
+    (tmp_path / "mqtt.password").write_text(PASSWORD)
+    (tmp_path / "suavityd.conf").write_text(
+        f"[mqtt]\nurl = mqtt://localhost:{broker.port}\n" if scheme == "mqtt" else
+        recipe("mqtt", url=f"mqtts://localhost:{broker.tls_port}", tls_ca=tls.ca))
+    daemon = spawn(*with_hosts, SUAVITYD, "--config", tmp_path / "suavityd.conf", "--data-dir",
+                   tmp_path / "data", "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0")
+    wait_until(lambda: broker.retained() == {"suavity/status": "online"})
+    assert "trying again" not in daemon.stderr
 
 
 def test_a_topic_that_the_broker_forbids_is_a_problem(spawn, start_daemon, tmp_path):
