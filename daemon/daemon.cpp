@@ -74,14 +74,15 @@ void Daemon::start() {
   modules_.push_back(
       make_maintenance(context_, std::bind_front(&Alerts::on_maintenance_ended, alerts.get())));
   modules_.push_back(make_heartbeat(context_, *alerts));
+  const Alerts& judge = *alerts;
   modules_.push_back(std::move(alerts));
   modules_.push_back(std::move(clips));
   auto receivers = std::make_unique<Receivers>(context_);
   add_webhooks(config_, feed_, *receivers);
   add_email(config_, feed_, *receivers);
-  modules_.push_back(make_mqtt(context_, feed_, *receivers));
+  modules_.push_back(make_mqtt(context_, feed_, judge, *receivers));
   modules_.push_back(std::move(receivers));
-  modules_.push_back(make_modbus(context_, feed_));
+  modules_.push_back(make_modbus(context_, feed_, judge));
   modules_.push_back(make_http_server(context_, certificates_, [this] {
     return render_metrics(context_, feed_, counts_, certificates_);
   }));

@@ -35,6 +35,9 @@ class Alerts final : public Module {
   std::int64_t request_proof();
   [[nodiscard]] std::int64_t proof_count() const { return proof_count_; }
 
+  /// From any thread. See Evaluator::present_ns().
+  [[nodiscard]] std::int64_t present_ns(const std::string& source_id) const;
+
   void load(Database& db) override;
   void on_reading(Transaction& transaction, v1::Reading& reading) override;
   void on_source_deleted(Transaction& transaction, const std::string& source_id) override;
@@ -70,7 +73,7 @@ class Alerts final : public Module {
   std::weak_ptr<Samples> arrived_;
   std::int64_t arrival_ns_ = 0;
 
-  std::mutex mutex_;
+  mutable std::mutex mutex_;
   Evaluator evaluator_{SteadyClock::now()};
   /// The key of the last event that the evaluator knows of.
   std::int64_t last_event_ = 0;

@@ -150,12 +150,18 @@ void Evaluator::observe(const std::string& source_id, std::span<const Sample> sa
   }
 }
 
+std::int64_t Evaluator::present_ns(const std::string& source_id) const {
+  const auto source = sources_.find(source_id);
+  return source == sources_.end() ? 0 : source->second.present_ns;
+}
+
 void Evaluator::observe_stretch(Source& source, std::span<const Sample> samples,
                                 std::int64_t receive_ns, Time now) {
   const Stretch stretch{samples.front().time_ns, samples.back().time_ns,
                         samples.front().duration_ns, std::ranges::any_of(samples, has_signal)};
   const auto [standing, starts_anew] = source.timeline.place(stretch, receive_ns, now);
   if (standing == Timeline::Standing::kStray) return;
+  if (standing == Timeline::Standing::kPresent) source.present_ns = stretch.last_ns;
   if (starts_anew) std::ranges::for_each(source.watches, &Watch::restart);
 
   for (Sample sample : samples) {

@@ -47,6 +47,9 @@ class Evaluator {
   void observe(const std::string& source_id, std::span<const Sample> samples,
                std::int64_t receive_ns, Time now);
 
+  /// The time, by the source's own clock, of its last reading that spoke of the present; or 0.
+  [[nodiscard]] std::int64_t present_ns(const std::string& source_id) const;
+
   /// No reading could have been stored until now, so no source is to blame for its silence.
   void excuse_silence(Time now) { awake_since_ = now; }
   /// What was observed was the log's past: propose only what is left of it.
@@ -98,6 +101,8 @@ class Evaluator {
     RecentStarts starts;
     /// Of the latest reading that counted.
     std::int64_t time_ns = 0;
+    /// Of the latest that spoke of the present.
+    std::int64_t present_ns = 0;
     /// There has been only ACQUIRING since NO_SIGNAL.
     bool recovering = false;
     /// Of the latest reading but NO_SIGNAL: its length, and its arrival by both clocks.

@@ -20,7 +20,8 @@ constexpr std::chrono::milliseconds kAssignInterval{250};
 
 class Modbus final : public Module {
  public:
-  Modbus(Context& context, const Feed& feed) : context_(context), feed_(feed), blocks_(context) {}
+  Modbus(Context& context, const Feed& feed, const Alerts& alerts)
+      : context_(context), feed_(feed), alerts_(alerts), blocks_(context) {}
 
   void start() override {
     const auto& config = context_.config.outputs.modbus;
@@ -62,7 +63,7 @@ class Modbus final : public Module {
     const auto fill = [&] {
       std::int64_t number = *first_block + address / kBlockRegisters;
       for (std::size_t offset = address % kBlockRegisters; !registers.empty(); offset = 0) {
-        const Block block = read_block(context_, feed_, number++, stale_after);
+        const Block block = read_block(context_, feed_, alerts_, number++, stale_after);
         const std::size_t count = std::min(registers.size(), block.size() - offset);
         std::ranges::copy(std::span(block).subspan(offset, count), registers.begin());
         registers = registers.subspan(count);
@@ -85,6 +86,7 @@ class Modbus final : public Module {
 
   Context& context_;
   const Feed& feed_;
+  const Alerts& alerts_;
   Blocks blocks_;
   std::unique_ptr<ModbusServer> server_;
   std::jthread thread_;
@@ -92,8 +94,8 @@ class Modbus final : public Module {
 
 }  // namespace
 
-std::unique_ptr<Module> make_modbus(Context& context, const Feed& feed) {
-  return std::make_unique<Modbus>(context, feed);
+std::unique_ptr<Module> make_modbus(Context& context, const Feed& feed, const Alerts& alerts) {
+  return std::make_unique<Modbus>(context, feed, alerts);
 }
 
 }  // namespace suavity::daemon

@@ -89,7 +89,7 @@ void put_alerts(Block& block, Database& db, const std::string& source_id, bool j
 
 }  // namespace
 
-Block read_block(Context& context, const Feed& feed, std::int64_t number,
+Block read_block(Context& context, const Feed& feed, const Alerts& alerts, std::int64_t number,
                  std::chrono::milliseconds stale_after) {
   Block block;
   block.fill(kUnknown);
@@ -101,7 +101,7 @@ Block read_block(Context& context, const Feed& feed, std::int64_t number,
   const auto source = feed.find(source_id);
   if (!source) return block;
 
-  const Latest latest = latest_of(*source, stale_after);
+  const Latest latest = latest_of(*source, alerts, stale_after);
   const bool deaf = latest.reading.state() == v1::Reading::NO_SIGNAL;
   block[kStatus] = latest.stale ? kStale : deaf ? kNoSignal : kLive;
   block[kAgeSeconds] = std::min<std::int64_t>(latest.age.count(), kUnknown - 1);

@@ -100,7 +100,7 @@ void Mirror::update_source(const SourceView& source, const std::vector<std::stri
       connection_.publish(message);
     }
   }
-  const Latest latest = latest_of(source, config_.stale_after);
+  const Latest latest = latest_of(source, alerts_, config_.stale_after);
   if (sent.position != source.latest->place.position && now >= sent.next_reading) {
     connection_.publish({topic_of(config_, id, "reading"), proto::to_json(latest.reading)});
     sent.position = source.latest->place.position;

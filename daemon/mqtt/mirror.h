@@ -7,6 +7,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "daemon/alerts/alerts.h"
 #include "daemon/archive/feed.h"
 #include "daemon/context.h"
 #include "daemon/mqtt/connection.h"
@@ -21,8 +22,9 @@ inline constexpr const char* kMqttClearedKind = "mqtt.cleared";
 /// ones.
 class Mirror {
  public:
-  Mirror(Context& context, const Feed& feed, const MqttConfig& config, MqttConnection& connection)
-      : context_(context), feed_(feed), config_(config), connection_(connection) {}
+  Mirror(Context& context, const Feed& feed, const Alerts& alerts, const MqttConfig& config,
+         MqttConnection& connection)
+      : context_(context), feed_(feed), alerts_(alerts), config_(config), connection_(connection) {}
 
   /// Publishes what has changed, and waits for the answers. Returns what the broker has refused so
   /// far, if anything.
@@ -48,6 +50,7 @@ class Mirror {
 
   Context& context_;
   const Feed& feed_;
+  const Alerts& alerts_;
   const MqttConfig& config_;
   MqttConnection& connection_;
   std::unordered_map<std::string, Sent> sent_;

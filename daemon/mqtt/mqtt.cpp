@@ -52,7 +52,8 @@ std::string apply_cleared(Transaction& transaction, const std::string& payload) 
 
 class Mqtt final : public Module {
  public:
-  Mqtt(Context& context, const Feed& feed, Receivers& receivers) : context_(context), feed_(feed) {
+  Mqtt(Context& context, const Feed& feed, const Alerts& alerts, Receivers& receivers)
+      : context_(context), feed_(feed), alerts_(alerts) {
     context.writer.add_kind(kMqttClearedKind, apply_cleared);
     const auto& config = context.config.outputs.mqtt;
     if (!config) return;
@@ -97,7 +98,7 @@ class Mqtt final : public Module {
   void publish_while_leading(const Broker& broker, const std::stop_token& stop) {
     MqttConnection connection(broker, stop, MqttMessage{status_topic(broker.config), "offline"});
     while (leading()) {
-      Mirror mirror(context_, feed_, broker.config, connection);
+      Mirror mirror(context_, feed_, alerts_, broker.config, connection);
       const auto start = SteadyClock::now();
       for (auto now = start; leading(); now = SteadyClock::now()) {
         const std::string& refusal = mirror.update(now);
@@ -116,6 +117,7 @@ class Mqtt final : public Module {
 
   Context& context_;
   const Feed& feed_;
+  const Alerts& alerts_;
   std::optional<Broker> broker_;
   /// Only for the thread.
   std::chrono::milliseconds retry_{0};
@@ -124,8 +126,9 @@ class Mqtt final : public Module {
 
 }  // namespace
 
-std::unique_ptr<Module> make_mqtt(Context& context, const Feed& feed, Receivers& receivers) {
-  return std::make_unique<Mqtt>(context, feed, receivers);
+std::unique_ptr<Module> make_mqtt(Context& context, const Feed& feed, const Alerts& alerts,
+                                  Receivers& receivers) {
+  return std::make_unique<Mqtt>(context, feed, alerts, receivers);
 }
 
 }  // namespace suavity::daemon

@@ -2,6 +2,7 @@
 
 import socket
 import struct
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -82,6 +83,28 @@ def test_a_stale_or_deaf_source_is_never_0(start_daemon, tmp_path, port):
     assert set(well) == {"status", "age", "source_id"} and well["status"] == 3 and well["age"] >= 3
     assert set(deaf) == {"status", "state", "age", "source_id"} and deaf["status"] == 2
     assert ill["alerts"] == 1 and "state" not in ill
+
+
+def test_old_readings_are_stale_but_a_slow_clock_is_not(start_daemon, tmp_path, port):
+    daemon = configured(start_daemon, tmp_path, f"[modbus]\nlisten = {port}\nstale_after = 1h\n")
+    publish(daemon, [reading("imported")])
+    publish(daemon, [reading("imported", time.time() - 7200)])
+    publish(daemon, [reading("behind", time.time() - 7200)])
+    blocks(daemon, 2)
+    with modbus_client(port) as client:
+        for address in 0, 100:
+            block = known(read_block(client, address))
+            assert set(block) == {"status", "age", "source_id"}
+            assert block["status"] == 3 and block["age"] >= 7200
+
+        def is_live():
+            time.sleep(0.5)
+            publish(daemon, [reading("behind", time.time() - 7200)])
+            return read_block(client, 100)["status"] == 1
+
+        wait_until(is_live)
+        block = read_block(client, 100)
+        assert block["overall"] == 0.3 and block["age"] < PATIENCE
 
 
 def test_a_source_keeps_its_address_for_good(start_daemon, tmp_path, port):

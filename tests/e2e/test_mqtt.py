@@ -98,6 +98,15 @@ def test_a_source_is_retained_until_it_is_deleted(start_daemon, tmp_path, broker
         wait_until(lambda: broker.retained() == {"suavity/status": "offline"})
 
 
+def test_an_old_reading_that_arrives_now_is_stale(start_daemon, tmp_path, broker):
+    with Subscriber(broker) as heard:
+        daemon = configured(start_daemon, tmp_path, section(broker.port, stale_after="1h"))
+        publish(daemon, [reading("m", time.time() - 7200)])
+        assert wait_until(lambda: heard.last("suavity/m/duty")) == {"stale": True}
+        publish(daemon, [reading("m")])
+        wait_until(lambda: heard.last("suavity/m/duty") == {"stale": False})
+
+
 def test_readings_are_thinned_and_the_last_is_kept(start_daemon, tmp_path, broker):
     with Subscriber(broker) as heard:
         daemon = configured(start_daemon, tmp_path, section(broker.port, interval="2s"))
