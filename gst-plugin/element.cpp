@@ -19,6 +19,7 @@
 //   signature         structure  bands_db, envelope_db (arrays of float)
 //   method            structure  the version and settings of the analysis
 //   no_signal_reason  string
+//   warning           string
 
 #include <gst/audio/gstaudiofilter.h>
 

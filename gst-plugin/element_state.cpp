@@ -134,11 +134,11 @@ StreamAnalysis& ElementState::analysis() {
 }
 
 void ElementState::deliver(const Reading& reading, nanoseconds stream_time, const Stamp& stamp) {
-  std::string reason;
-  if (reading.state == State::kNoSignal) reason = properties_.text(kNoSignalReason);
-  const auto outgoing =
-      std::make_shared<const OutgoingReading>(reading, analysis_->config(), stream_time, stamp,
-                                              reason.empty() ? "no sound arrives" : reason);
+  const bool no_signal = reading.state == State::kNoSignal;
+  std::string remark = properties_.text(no_signal ? kNoSignalReason : kWarning);
+  if (no_signal && remark.empty()) remark = "no sound arrives";
+  const auto outgoing = std::make_shared<const OutgoingReading>(reading, analysis_->config(),
+                                                                stream_time, stamp, remark);
   check_sender_clock(stamp);
   if (publisher_) {
     publisher_->publish(outgoing->serialised(), outgoing->serialised_detail(), analysis_->live());

@@ -119,7 +119,7 @@ GstStructure* to_structure(const pb::Message& message, const char* name) {
 
 OutgoingReading::OutgoingReading(const Reading& reading, const StreamConfig& config,
                                  nanoseconds stream_time, const Stamp& stamp,
-                                 std::string_view no_signal_reason)
+                                 std::string_view remark)
     : message_(std::make_unique<v1::Reading>(proto::to_message(reading, config.settings))),
       detail_(std::make_unique<v1::Reading>()) {
   message_->set_source_id(config.source_id);
@@ -127,7 +127,9 @@ OutgoingReading::OutgoingReading(const Reading& reading, const StreamConfig& con
   *message_->mutable_time() = proto::to_message(stamp.time);
   message_->set_clock(to_message(stamp.clock));
   if (reading.state == State::kNoSignal) {
-    message_->set_no_signal_reason(fit_reason(no_signal_reason));
+    message_->set_no_signal_reason(fit_reason(remark));
+  } else {
+    message_->set_warning(fit_reason(remark));
   }
   detail_->set_allocated_detail(message_->release_detail());
 }

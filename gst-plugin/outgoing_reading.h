@@ -19,8 +19,9 @@ namespace suavity::gst {
 /// so their fields cannot differ.
 class OutgoingReading {
  public:
+  /// `remark` is the reason for NO_SIGNAL, or in any other state a warning.
   OutgoingReading(const Reading& reading, const StreamConfig& config, nanoseconds stream_time,
-                  const Stamp& stamp, std::string_view no_signal_reason);
+                  const Stamp& stamp, std::string_view remark);
   ~OutgoingReading();
 
   /// The serialised message without its detail, and one with nothing else.

@@ -91,6 +91,9 @@ void install_analysis(GObjectClass* target) {
   add(kNoSignalReason, g_param_spec_string("no-signal-reason", "Reason for no signal",
                                            "Why the source is down, for NO_SIGNAL readings to say",
                                            nullptr, kAnyTime));
+  add(kWarning,
+      g_param_spec_string("warning", "Warning",
+                          "Why the sound is in doubt, for the readings to say", nullptr, kAnyTime));
   add(kLastReading,
       g_param_spec_boxed("last-reading", "Last reading", "The latest reading, with its detail",
                          GST_TYPE_STRUCTURE, kReadOnly));

@@ -35,6 +35,7 @@ enum Property : guint {
   // These are read when needed.
   kPostMessages,
   kNoSignalReason,
+  kWarning,
   kDrainTimeout,
 
   // These are read when the element starts.

@@ -14,6 +14,7 @@ inline constexpr std::size_t kMaxSourceIdBytes = 128;
 inline constexpr std::size_t kMaxRunIdBytes = 64;
 /// A serialised reading, with its detail.
 inline constexpr std::size_t kMaxReadingBytes = 16 << 10;
+/// Also for a reading's warning.
 inline constexpr std::size_t kMaxNoSignalReasonBytes = 1024;
 inline constexpr std::size_t kMaxBatchReadings = 1000;
 /// In either direction. It is also what gRPC clients accept by default.

@@ -23,6 +23,8 @@ constexpr nanoseconds kLongestLag = 100ms;
 constexpr nanoseconds kShortestBreak = 15ms;
 constexpr std::size_t kMaxHeldBytes = 64 << 20;
 constexpr std::size_t kMaxWarnings = 32;
+/// About as long as the sound that a warning is about stays in a reading's window.
+constexpr nanoseconds kWarningLifetime = 10s;
 
 bool is_same(const FrameLayout& a, const FrameLayout& b) {
   return a.type == b.type && a.byte_order == b.byte_order && a.channels == b.channels;
@@ -68,7 +70,6 @@ void Feed::push(const AudioBlock& block, const Arrival& arrival) {
   ++status_.activity;
   status_.refusal = fault_in(block);
   if (!status_.refusal.empty()) return discard();
-  if (block.surround) note(kSurroundWarning);
   if (!stream_ || stream_->rate_hz != block.sample_rate_hz ||
       !is_same(stream_->layout, block.layout)) {
     passed_until_.reset();
@@ -85,6 +86,7 @@ void Feed::push(const AudioBlock& block, const Arrival& arrival) {
     stream.held_bytes = 0;
     passed_until_.reset();
   }
+  if (block.surround) note(kSurroundWarning);
   TimedBlock timed{.sound = block, .sender_time = arrival.sender_time};
   if (arrival.restarted) {
     stream.byte_order = {};
@@ -196,6 +198,8 @@ void Feed::refuse(const std::string& reason) {
 }
 
 void Feed::note(const std::string& warning) {
+  status_.standing_warning = warning;
+  warned_at_ = last_arrival_;
   if (warned_.size() < kMaxWarnings && warned_.insert(warning).second) {
     status_.warnings.push_back(warning);
   }
@@ -218,6 +222,7 @@ void Feed::fail(const Failure& failure) {
 
 Feed::Status Feed::status() {
   const std::lock_guard lock(mutex_);
+  if (last_arrival_ - warned_at_ > kWarningLifetime) status_.standing_warning.clear();
   Status status = status_;
   status_.warnings.clear();
   return status;

@@ -51,6 +51,8 @@ class Feed {
     std::string refusal;
     /// New since the last call. Each is given once.
     std::vector<std::string> warnings;
+    /// The latest warning, for as long as it bears on the readings.
+    std::string standing_warning;
     std::optional<Failure> failure;
   };
 
@@ -63,6 +65,7 @@ class Feed {
   void push(const AudioBlock& block, const Arrival& arrival);
   /// Something came that the transport knows to be wrong. It stands until the next push().
   void refuse(const std::string& reason);
+  /// To keep it standing, repeat it every few seconds.
   void warn(const std::string& text);
   /// The stream is over. What was still being checked is passed on.
   void finish();
@@ -119,6 +122,7 @@ class Feed {
   SoundSink* sink_;
   Status status_;
   std::set<std::string> warned_;
+  nanoseconds warned_at_{0};
   std::optional<Stream> stream_;
   nanoseconds last_arrival_{0};
   /// The end of what the sink has had, unless a break has come since.

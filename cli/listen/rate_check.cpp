@@ -12,6 +12,8 @@ namespace {
 /// Well short of the 8 % between 44.1 and 48 kHz, and wide enough for one span on a busy network.
 constexpr double kTolerance = 0.03;
 constexpr double kAgreement = 0.02;
+constexpr int kUsualRatesHz[] = {8000,  11025, 12000, 16000, 22050, 24000,  32000,
+                                 44100, 48000, 64000, 88200, 96000, 176400, 192000};
 constexpr double kCommonRateTolerance = 0.012;
 /// A clock that is fast by this much for this many spans gets a warning. A slow one shows as loss.
 constexpr double kFastClock = 1.01;
@@ -28,26 +30,11 @@ bool is_near(double value, double target, double tolerance) {
 /// A usual rate, or what the stated one becomes with another width or number of channels. 0 for any
 /// other.
 int likely_rate_near(double measured_hz, int stated_hz) {
-  for (const int rate_hz : {8000,
-                            11025,
-                            16000,
-                            22050,
-                            24000,
-                            32000,
-                            44100,
-                            48000,
-                            88200,
-                            96000,
-                            176400,
-                            192000,
-                            stated_hz / 4,
-                            stated_hz / 3,
-                            stated_hz / 2,
-                            stated_hz * 2 / 3,
-                            stated_hz * 3 / 2,
-                            stated_hz * 2,
-                            stated_hz * 3,
-                            stated_hz * 4}) {
+  for (const int rate_hz : kUsualRatesHz) {
+    if (is_near(measured_hz, rate_hz, kCommonRateTolerance)) return rate_hz;
+  }
+  for (const int twelfths : {3, 4, 6, 8, 18, 24, 36, 48}) {
+    const int rate_hz = stated_hz * twelfths / 12;
     if (is_near(measured_hz, rate_hz, kCommonRateTolerance)) return rate_hz;
   }
   return 0;

@@ -137,6 +137,10 @@ void Scoring::set_no_signal_reason(const std::string& reason) {
   }
 }
 
+void Scoring::set_warning(const std::string& warning) {
+  for (GstElement* element : elements_) g_object_set(element, "warning", warning.c_str(), nullptr);
+}
+
 void Scoring::relay_messages() {
   constexpr auto kWanted =
       static_cast<GstMessageType>(GST_MESSAGE_ERROR | GST_MESSAGE_WARNING | GST_MESSAGE_INFO);

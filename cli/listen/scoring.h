@@ -52,6 +52,8 @@ class Scoring : public SoundSink {
   // For the main thread.
 
   void set_no_signal_reason(const std::string& reason);
+  /// For all other readings; empty for none.
+  void set_warning(const std::string& warning);
   /// Prints the elements' warnings. Throws std::runtime_error for an error.
   void relay_messages();
   /// Makes the last readings, and gives them a moment to be delivered.

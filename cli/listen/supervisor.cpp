@@ -73,6 +73,9 @@ void Supervisor::watch_capture() {
   } else if (seen_.activity > 0 && before.activity == 0) {
     scoring_.set_no_signal_reason(named("its sound has only just begun, and is being checked"));
   }
+  if (seen_.standing_warning != before.standing_warning) {
+    scoring_.set_warning(seen_.standing_warning.empty() ? "" : named(seen_.standing_warning));
+  }
   for (const std::string& warning : seen_.warnings) {
     if (warning != std::exchange(last_warning_, warning) &&
         warnings_.size() < kMaxWaitingWarnings) {
@@ -98,6 +101,7 @@ void Supervisor::give_up(const Failure& failure) {
   scoring_.set_no_signal_reason(reason);
   announce(reason + "; trying again" + (failure.unauthorised ? " in " + format_age(wait) : ""));
   capture_.reset();
+  scoring_.set_warning("");
   next_attempt_ = Clock::now() + wait;
 }
 

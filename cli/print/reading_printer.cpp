@@ -101,6 +101,7 @@ std::vector<std::pair<const char*, std::string>> csv_fields(const v1::Reading& r
       {"basis",
        cycle.basis() == v1::Cycle::BASIS_UNSPECIFIED ? "" : v1::Cycle::Basis_Name(cycle.basis())},
       {"duty", duty_name(reading)},
+      {"warning", csv_text(reading.warning())},
   };
 }
 
@@ -130,6 +131,7 @@ v1::Reading without_neighbour(v1::Reading reading) {
 }
 
 std::string note_on(const v1::Reading& reading) {
+  if (!reading.warning().empty()) return reading.warning();
   if (reading.drift() > kDriftThreshold) return proto::describe(reading.drift_changes());
   if (reading.cycle().basis() == v1::Cycle::MAINS_HUM) return "mains hum, perhaps not the machine";
   return reading.no_signal_reason();

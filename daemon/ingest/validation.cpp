@@ -113,6 +113,10 @@ void check_state(const v1::Reading& reading) {
     fail(fmt::format("no_signal_reason has {} bytes; the limit is {}",
                      reading.no_signal_reason().size(), proto::kMaxNoSignalReasonBytes));
   }
+  if (reading.warning().size() > proto::kMaxNoSignalReasonBytes) {
+    fail(fmt::format("warning has {} bytes; the limit is {}", reading.warning().size(),
+                     proto::kMaxNoSignalReasonBytes));
+  }
 }
 
 void check_times(const v1::Reading& reading) {

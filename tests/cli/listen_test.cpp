@@ -187,7 +187,8 @@ TEST(Rtp, ASecondSenderIsNamedAndHeardOnlyOnceTheFirstHasGone) {
         EXPECT_EQ(port.packets(), 500);
       }
     }
-    EXPECT_THAT(port.feed.status().warnings, ElementsAre(HasSubstr("a second sender")));
+    EXPECT_THAT(port.feed.status().warnings,
+                ElementsAre(HasSubstr("is passed over"), HasSubstr("is scored from now on")));
     for (int i = 0; i < 500; ++i) ASSERT_EQ(port.recorder.bytes[160 * i], static_cast<char>(i));
     for (int i = 0; i < 100; ++i) {
       port.receiver.take(second.next(), port.now, "elsewhere");
@@ -196,6 +197,21 @@ TEST(Rtp, ASecondSenderIsNamedAndHeardOnlyOnceTheFirstHasGone) {
     EXPECT_NEAR(port.packets(), 650, 2);
     EXPECT_NEAR(port.recorder.lost / 1ms, 2500, 20);
   }
+}
+
+TEST(Rtp, AWarningStandsWhileItsCauseLasts) {
+  Port port;
+  Sender first;
+  Sender second{.ssrc = 2};
+  port.play(first, 200);
+  EXPECT_THAT(port.feed.status().standing_warning, IsEmpty());
+  for (int i = 0; i < 3000; ++i) {
+    port.receiver.take(second.next(), port.now);
+    port.play(first, 1);
+  }
+  EXPECT_THAT(port.feed.status().standing_warning, HasSubstr("a second sender"));
+  port.play(first, 1100);
+  EXPECT_THAT(port.feed.status().standing_warning, IsEmpty());
 }
 
 TEST(Rtp, ANewSsrcOrNewNumbersLoseNothing) {
@@ -324,7 +340,15 @@ TEST(Feed, ASteadyShortfallIsLoss) {
     pipe.send(5000, std::chrono::round<nanoseconds>(20ms / share));
     EXPECT_NEAR(100s / (100.0s + pipe.recorder.lost), share, 0.01);
     EXPECT_THAT(pipe.feed.status().warnings, ElementsAre(HasSubstr("counts as lost")));
+    EXPECT_THAT(pipe.feed.status().standing_warning, HasSubstr("counts as lost"));
   }
+}
+
+TEST(Feed, TwelveKilohertzIsAWrongRateAndNoLoss) {
+  Pipe pipe;
+  pipe.send(200, 80'000us / 3);
+  EXPECT_THAT(pipe.feed.status().refusal, HasSubstr("at 12000 Hz"));
+  EXPECT_THAT(pipe.recorder.bytes, IsEmpty());
 }
 
 TEST(Feed, ARateThatChangesUnannouncedIsSoonHeldBack) {

@@ -9,7 +9,7 @@ import pytest
 import sounds
 from camera import camera, mu_law, packets, pcm, pieces
 from certificates import make_certificates
-from harness import SUAVITY, free_port, gst_launch, suavity
+from harness import SUAVITY, free_port, gst_launch, suavity, wait_until
 from microphones import alsa_device, assert_locked, first, listen, pipewire_node, reason
 
 NARROW, WIDE = sounds.machine(6, 8000), sounds.machine(6, 16000)
@@ -78,6 +78,18 @@ def test_a_new_ssrc_is_followed_in_the_same_session(spawn):
         for reading in listener.json()[start:]:
             assert_locked(reading, sounds.PERIOD)
         assert [method for _, method, _ in server.requests].count("PLAY") == 1
+
+
+def test_a_doubt_about_the_sound_is_in_the_readings_and_reaches_the_daemon(spawn, daemon):
+    def dropping():
+        return (each[:144] for each in pieces(mu_law(NARROW), 160))
+
+    with camera({"http": ("audio/basic", dropping)}) as server:
+        listener = spawn(SUAVITY, "listen", f"http://{server.place}/http", "--source-id", "m",
+                         "--server", daemon.address)
+        listener.wait_until(lambda: "counts as lost" in listener.stdout, "the warning")
+        wait_until(lambda: "counts as lost" in suavity(
+            "history", "m", "--csv", "--server", daemon.address, status=None).stdout)
 
 
 def test_a_password_is_tried_once_and_may_be_empty(spawn):
@@ -163,7 +175,7 @@ def test_check_says_what_arrives_and_what_to_change(spawn):
         assert words in advice
     assert "channel 0" not in advice.replace("--channel 0", "")
     assert "500 rpm" in good.stdout and good.stdout.endswith("Nothing to change.\n")
-    assert "it sends at 16000 Hz" in fast.stdout
+    assert "it sends at 16000 Hz" in fast.stdout and "CYCLE" not in fast.stdout
     assert "no packets come" in absent.stdout
 
 

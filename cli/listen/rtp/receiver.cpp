@@ -34,6 +34,12 @@ std::string name_of(const RtpPacket& packet) {
   return fmt::format("{}{}SSRC {:08x}", host.data(), known ? ", " : "", packet.ssrc);
 }
 
+std::string describe_rival(const RtpPacket& packet, bool takes_over) {
+  return fmt::format("a second sender ({}) {}; give each a port of its own", name_of(packet),
+                     takes_over ? "is scored from now on, since the first has fallen silent"
+                                : "sends here too, and is passed over while the first lives");
+}
+
 bool is_sound(const RtpFormat& format) {
   return format.encoding != "CN" && format.encoding != "TELEPHONE-EVENT";
 }
@@ -46,11 +52,8 @@ RtpReceiver::RtpReceiver(Feed& feed, RtpFormats described, std::optional<RtpForm
       described_(std::move(described)),
       given_(std::move(given)),
       sequencer_(latency, std::bind_front(&RtpReceiver::take_in_order, this),
-                 [this](const RtpPacket& packet) {
-                   feed_.warn(
-                       fmt::format("a second sender ({}) sends here too, and is passed over "
-                                   "while the first lives; give each a port of its own",
-                                   name_of(packet)));
+                 [this](const RtpPacket& packet, bool takes_over) {
+                   feed_.warn(describe_rival(packet, takes_over));
                  }) {
   sequencer_.set_clock_rate(given_ ? given_->rate_hz : described_.begin()->second.rate_hz);
 }

@@ -17,6 +17,7 @@ constexpr nanoseconds kSuccession = 300ms;
 constexpr nanoseconds kLifetime = 2500ms;
 /// A run that has gone on beside the stream for this long is a second sender.
 constexpr nanoseconds kOverlap = 250ms;
+constexpr nanoseconds kNamingInterval = 1s;
 /// A run is RTP once its sequence number has risen so often, by at most so much.
 constexpr int kStepsNeeded = 3;
 constexpr int kLongestStep = 100;
@@ -154,13 +155,17 @@ void RtpSequencer::consider(const RtpPacket& packet, bool merely_late) {
   if (newcomer.steps < kStepsNeeded) return;
 
   const bool rival = silent_since > newcomer.sender.first_heard + kOverlap;
-  if (rival && !merely_late && !std::exchange(newcomer.named, true)) on_rival_(packet);
+  if (rival && !merely_late && packet.arrival >= newcomer.next_naming) {
+    newcomer.next_naming = packet.arrival + kNamingInterval;
+    on_rival_(packet, false);
+  }
   const nanoseconds patience = rival ? kLifetime : std::clamp(3 * pause_, kSuccession, kLifetime);
   if (packet.arrival < silent_since + patience) return;
   const auto place = newcomers_.begin() + (&newcomer - newcomers_.data());
   Newcomer chosen = std::move(*place);
   newcomers_.erase(place);
   adopt(std::move(chosen), rival);
+  if (rival && !merely_late) on_rival_(packet, true);
 }
 
 void RtpSequencer::adopt(Newcomer newcomer, bool rival) {

@@ -26,8 +26,8 @@ class RtpSequencer {
   /// How a packet stands to the one before it.
   enum class Link { kNext, kAfterLoss, kNewStream };
   using PacketHandler = std::function<void(const RtpPacket&, Link)>;
-  /// Gets a packet of a second sender, once for each.
-  using RivalHandler = std::function<void(const RtpPacket&)>;
+  /// Gets a packet of a second sender each second, and one more if that takes the first's place.
+  using RivalHandler = std::function<void(const RtpPacket&, bool takes_over)>;
 
   /// `latency` is how long a missing packet is waited for.
   RtpSequencer(nanoseconds latency, PacketHandler on_packet, RivalHandler on_rival);
@@ -72,7 +72,7 @@ class RtpSequencer {
 
     Sender sender;
     int steps = 0;
-    bool named = false;
+    nanoseconds next_naming{0};
     /// Those since the stream's last.
     std::deque<Kept> packets;
     std::size_t bytes = 0;

@@ -63,7 +63,7 @@ Object<GSocket> open_socket(GInetAddress* address, int port, const std::string& 
                    v6_group ? if_nametoindex(interface.c_str()) : 0, nullptr)));
   if (!g_socket_bind(socket.get(), place.get(), multicast, &error)) {
     fail(g_error_matches(error, G_IO_ERROR, G_IO_ERROR_ADDRESS_IN_USE)
-             ? "another program is listening on that port"
+             ? fmt::format("another program is listening on port {}", port)
              : "the address must be this computer's or a multicast group, not the sender's",
          error);
   }
