@@ -103,6 +103,14 @@ FileAnalysis analyse(const std::string& path, const AnalysisOptions& options,
     warnings.push_back(fmt::format("too short: {:.3g} s is not enough sound to find a cycle",
                                    std::chrono::duration<double>(summary.duration).count()));
   }
+  if (const auto& window = summary.window; window && window->fundamental_hz && !window->rpm &&
+                                           options.settings.rpm > 0 &&
+                                           options.settings.pulses_per_turn > 0) {
+    warnings.push_back(fmt::format(
+        "its tone of {:.1f} Hz is not that of {:g} pulses a turn near {:g} rpm, so the speed is "
+        "unknown; check --rpm and --pulses-per-turn",
+        *window->fundamental_hz, options.settings.pulses_per_turn, options.settings.rpm));
+  }
   if (summary.clipped_share >= kNotableShare) {
     warnings.push_back(
         fmt::format("{:.1f} % of the samples are clipped, which adds notes; record with less gain",

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numbers>
 #include <span>
 #include <utility>
 #include <vector>
@@ -85,6 +86,58 @@ TEST(Speed, ThePulsesOrTheNameplateTellAToneItsTurn) {
   }
   // Eleven waves are nearer to the nameplate speed.
   EXPECT_NEAR(heard(hum(297, 3), knowing(1600, 12)).rpm.value(), 1485, 2);
+}
+
+TEST(Speed, ALowHumIsNoKnocking) {
+  for (const double frequency_hz : {33.0, 41.0, 58.0, 75.0, 97.0}) {
+    for (const auto& harmonics :
+         {std::vector{1.0, 0.5, 0.33, 0.0, 0.2}, {1, 0.5, 0.33, 0.25, 0.2, 0.17, 0.14, 0.12}}) {
+      const Reading reading = analyse(with_noise(hum(frequency_hz, 3, harmonics), 30)).summary;
+      EXPECT_NEAR(reading.window.value().fundamental_hz.value_or(0), frequency_hz, 0.1);
+      EXPECT_FALSE(reading.window->rpm) << frequency_hz;
+      EXPECT_FALSE(reading.signature.value().knock_period_seconds) << frequency_hz;
+    }
+  }
+}
+
+TEST(Speed, AnOddNumberOfCylindersHasTheSameSpeedAndNotesWithTheNameplate) {
+  for (const double pulses : {0.5, 1.5, 2.5}) {
+    const Sound engine = hum(pulses * 4400 / 60, 3, {1, 0.5, 0.15, 0, 0.1});
+    const double overall = heard(engine).suavity.overall;
+    for (const double rpm : {0, 4500}) {
+      const Window window = heard(engine, knowing(rpm, pulses));
+      EXPECT_NEAR(window.rpm.value(), 4400, 10) << pulses << " at " << rpm;
+      if (window.basis == Basis::kTone) {
+        EXPECT_NEAR(window.suavity.overall, overall, 0.005) << pulses << " at " << rpm;
+      }
+    }
+  }
+}
+
+TEST(Speed, PulsesThatContradictTheNameplateGiveNoSpeed) {
+  const Window window = heard(hum(499, 3), knowing(1500, 14));
+  EXPECT_NEAR(window.fundamental_hz.value(), 499, 0.2);
+  EXPECT_FALSE(window.rpm);
+  // The pulses' second harmonic, though 13 waves are nearer to the nameplate speed.
+  EXPECT_NEAR(heard(hum(499, 3), knowing(2350, 6)).rpm.value(), 2495, 3);
+  // Only three waves are near it.
+  EXPECT_NEAR(heard(hum(147, 3), knowing(2950, 7)).rpm.value(), 2940, 3);
+}
+
+TEST(Speed, TheEndOfTheSoundDoesNotStretchTheLastCycle) {
+  Sound low = white_noise(3.1, 1, 0.002);
+  for (std::size_t i = 0; i < low.size(); ++i) {
+    const auto ring = [i](double delay, double hz) {
+      const double since = std::fmod(static_cast<double>(i) / kRateHz + 0.12 - delay, 0.12);
+      return 0.15 * std::exp(-100 * since) * std::sin(2 * std::numbers::pi * hz * since);
+    };
+    low[i] += static_cast<float>(ring(0, 150) + ring(0, 300) + 0.8 * ring(0.03, 220));
+  }
+  for (const double length : {2.99, 2.995, 3.0, 3.005, 3.01}) {
+    const Window window =
+        analyse(std::span(low).first(std::lround(length * kRateHz))).summary.window.value();
+    EXPECT_NEAR(window.period_seconds, 0.12, 1e-4) << length;
+  }
 }
 
 TEST(Speed, UnequalBladesDoNotDivideTheSpeedTwice) {

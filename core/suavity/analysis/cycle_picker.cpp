@@ -42,11 +42,15 @@ constexpr std::array kScores{&Suavity::rhythmic, &Suavity::tonal, &Suavity::harm
 
 bool is_tone(const CycleSpan& span) { return span.frame_age >= 0; }
 
-/// A hum's own lines are multiples of its turn if that is known, and else of its fundamental.
-double order_spacing_hz(const CycleSpan& span) {
-  const Gearing& gearing = span.gearing;
-  return (gearing.turns > 0 ? gearing.turns : std::max(gearing.waves, 1.0)) /
-         seconds_in(span.length);
+/// A hum's own lines are multiples of its fundamental, or of its turn if that is known. Neither
+/// need be a multiple of the other: three cylinders fire one and a half times a turn.
+float own_in_tone(const CycleSpan& span, const NotePeak& peak, double hz) {
+  const auto as_order_of = [&](double times_a_cycle) {
+    return own_in_hum(peak, hz, times_a_cycle / seconds_in(span.length));
+  };
+  const float of_fundamental = as_order_of(std::max(span.gearing.waves, 1.0));
+  return span.gearing.turns > 0 ? std::max(of_fundamental, as_order_of(span.gearing.turns))
+                                : of_fundamental;
 }
 
 Envelope total_power(const BandEnvelopes& bands) {
@@ -258,7 +262,7 @@ void CyclePicker::hear_notes(const CycleSpan& span, std::size_t index,
 
 float CyclePicker::own_weight(const CycleSpan& span, std::size_t index, const NotePeak& peak,
                               double hz) const {
-  if (is_tone(span)) return own_in_hum(peak, hz, order_spacing_hz(span));
+  if (is_tone(span)) return own_in_tone(span, peak, hz);
   if (own_by_strength(peak.strength) == 1) return 1;
   const Track& before = tracks_[(index + tracks_.size() - 1) % tracks_.size()];
   return own_in_knock(peak, before.background.power_at(hz), tracks_[index].background.power_at(hz));

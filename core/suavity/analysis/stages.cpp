@@ -13,8 +13,12 @@ constexpr double kShortestStop = samples_in(0.25);
 
 PeriodRange search_range(const Settings& settings) {
   if (settings.rpm > 0) {
-    const double nameplate = samples_in(60 / settings.rpm);
-    return {nameplate / 1.1, nameplate / 0.9, true};
+    // A four-stroke engine with an odd number of cylinders repeats after two turns.
+    const bool takes_two = std::fmod(settings.pulses_per_turn, 1) != 0 &&
+                           2 * std::chrono::minutes(1) / settings.rpm <= kLongestPeriod;
+    const double turns = takes_two ? 2 : 1;
+    const double nameplate = samples_in(turns * 60 / settings.rpm);
+    return {nameplate / 1.1, nameplate / 0.9, turns};
   }
   using Seconds = std::chrono::duration<double>;
   return {samples_in(Seconds(settings.min_period).count()),
@@ -203,8 +207,8 @@ void Stages::describe_interval(Reading& reading) {
     reading.state = decided ? State::kAperiodic : State::kAcquiring;
     describe_timbre(timbre, reading);
     if (running) {
-      describe_cycles(window_.sums(), centre_, *latest_, seconds_in(latest_span_.length), reading);
-      describe_speed(finder_.gearing(), *reading.window);
+      describe_cycles(window_.sums(), centre_, finder_.gearing(), *latest_,
+                      seconds_in(latest_span_.length), reading);
     }
   }
   window_.mark_reading();
@@ -220,17 +224,18 @@ void Stages::describe_whole(Reading& reading) const {
   describe_timbre(timbre_.whole(), reading);
   const Overview::Run* run = overview_.main_run();
   if (run != nullptr && run->sums.count() >= 3 && overview_.covered() >= sounding_ / 2) {
-    describe_cycles(run->sums, run->centre, run->typical, run->typical_record.period_seconds,
-                    reading);
-    describe_speed(run->gearing, *reading.window);
+    describe_cycles(run->sums, run->centre, run->gearing, run->typical,
+                    run->typical_record.period_seconds, reading);
   }
 }
 
-void Stages::describe_cycles(const CycleSums& sums, const Vote& centre, const PickedCycle& example,
-                             double example_seconds, Reading& reading) const {
+void Stages::describe_cycles(const CycleSums& sums, const Vote& centre, const Gearing& gearing,
+                             const PickedCycle& example, double example_seconds,
+                             Reading& reading) const {
   reading.state = State::kRunning;
   reading.window = sums.window();
   reading.window->tonal_centre_hz = centre.winner_hz();
+  describe_speed(gearing, *reading.window);
   if (reading.signature) {
     reading.signature->envelope_db = sums.envelope_db();
     if (reading.window->basis == Basis::kKnocks) {

@@ -39,8 +39,8 @@ class Stages {
   void rescore_short_lock();
   void score_cycles(const CycleSpan& run);
   std::optional<double> tonal_centre_hz();
-  void describe_cycles(const CycleSums& sums, const Vote& centre, const PickedCycle& example,
-                       double example_seconds, Reading& reading) const;
+  void describe_cycles(const CycleSums& sums, const Vote& centre, const Gearing& gearing,
+                       const PickedCycle& example, double example_seconds, Reading& reading) const;
   bool long_enough_to_tell(double sounding) const;
 
   Settings settings_;

@@ -171,8 +171,12 @@ std::optional<CycleFinder::Candidate> CycleFinder::from_series(const HarmonicSer
     if (period > range_.longest * PeriodRange::kTolerance) return std::nullopt;
     return Candidate{period, series};
   }
-  for (const double waves :
-       {waves_a_turn(series, pulses_per_turn_), std::round(range_.nameplate() / wave)}) {
+  // The tone is that of the user's pulses, or a harmonic of them, or else any order of the turn.
+  const double turns = std::max(range_.nameplate_turns, 1.0);
+  const double nearest = range_.nameplate() / wave;
+  const double pulses = std::max(turns * pulses_per_turn_, 1.0);
+  for (const double waves : {turns * waves_a_turn(series, pulses_per_turn_),
+                             pulses * std::round(nearest / pulses), std::round(nearest)}) {
     if (range_.contains(waves * wave)) return Candidate{waves * wave, series};
   }
   return std::nullopt;
@@ -196,13 +200,25 @@ std::optional<double> CycleFinder::waves_as_before(double wave) const {
   return std::nullopt;
 }
 
+/// The turns in a cycle of so many waves. It is 0 if nothing tells, or if the user's pulses
+/// contradict the nameplate and that alone leaves a choice.
+double CycleFinder::turns_of_tone(const HarmonicSeries& series, double waves) const {
+  const double named = range_.nameplate_turns;
+  if (pulses_per_turn_ == 0) return named;
+  const auto fits = [&](double count) { return range_.contains(count * series.period()); };
+  const double in_a_turn = waves_a_turn(series, pulses_per_turn_);
+  if (named == 0 || waves == std::round(named * in_a_turn)) return waves / in_a_turn;
+  const bool is_harmonic = std::fmod(waves, named * pulses_per_turn_) == 0;
+  return is_harmonic || (!fits(waves - 1) && !fits(waves + 1)) ? named : 0;
+}
+
 Gearing CycleFinder::gearing_of(const Candidate& candidate) const {
-  Gearing gearing{Basis::kShaft};
   if (const auto* series = std::get_if<HarmonicSeries>(&candidate.sign)) {
-    gearing = {Basis::kTone, std::get<ToneFollower>(lock_).waves_a_cycle()};
-    if (pulses_per_turn_ > 0)
-      gearing.turns = gearing.waves / waves_a_turn(*series, pulses_per_turn_);
-  } else if (const auto* repetition = std::get_if<Repetition>(&candidate.sign)) {
+    const double waves = std::get<ToneFollower>(lock_).waves_a_cycle();
+    return {Basis::kTone, waves, turns_of_tone(*series, waves)};
+  }
+  Gearing gearing{Basis::kShaft};
+  if (const auto* repetition = std::get_if<Repetition>(&candidate.sign)) {
     if (repetition->repeats == 1) {
       gearing = {
           Basis::kKnocks, 0,
@@ -213,7 +229,7 @@ Gearing CycleFinder::gearing_of(const Candidate& candidate) const {
       if (pulses_per_turn_ > 0) gearing.turns = gearing.waves / pulses_per_turn_;
     }
   }
-  if (range_.is_nameplate) gearing.turns = 1;
+  if (range_.nameplate_turns > 0) gearing.turns = range_.nameplate_turns;
   return gearing;
 }
 

@@ -69,6 +69,7 @@ class CycleFinder {
   bool is_held_machine(const Candidate& candidate) const;
   bool displaces_lock(const Candidate& candidate);
   bool lock_on(const Candidate& candidate, bool ending);
+  double turns_of_tone(const HarmonicSeries& series, double waves) const;
   Gearing gearing_of(const Candidate& candidate) const;
   void forget_earlier_speed();
   double search_pause() const;

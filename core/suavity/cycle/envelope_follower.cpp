@@ -10,6 +10,11 @@ namespace suavity {
 namespace {
 
 constexpr int kCyclesRemembered = 16;
+/// The periods of sound after a mark that it takes to find the next, and that do if no more comes.
+constexpr double kFullLook = 1.35;
+constexpr double kShortLook = 0.95;
+/// A knock rises within this many bins of the pattern.
+constexpr int kRiseBins = 3;
 /// A cycle counts if it matches at least this share as well as usual.
 constexpr float kShareOfUsual = 0.55F;
 constexpr float kShareOfUsualAfterJump = 0.75F;
@@ -52,7 +57,7 @@ bool EnvelopeFollower::start(const Repetition& repetition, bool ending,
   usual_correlation_ = repetition.correlation;
   least_correlation_ = 0.5F * repetition.correlation;
   rewind(first);
-  advance(true, cycles);
+  while (has_next(kShortLook)) step(false, cycles);
   if (cycles.size() > before && cycles[before].start < first + period_) {
     first = cycles[before].start;
   }
@@ -84,9 +89,8 @@ void EnvelopeFollower::learn_pattern(double end) {
 
 /// How much higher the pattern is in the few bins from this one than in those before it.
 float EnvelopeFollower::rise_at(int bin) const {
-  constexpr int kSpan = 3;
   Lanes rise{};
-  for (int i = 0; i < kSpan; ++i) {
+  for (int i = 0; i < kRiseBins; ++i) {
     rise = rise + mean_[(bin + i) % kBins] - mean_[(bin + kBins - 1 - i) % kBins];
   }
   return sum(rise);
@@ -146,9 +150,11 @@ void EnvelopeFollower::rewind(double mark) {
 double EnvelopeFollower::reach() const { return std::min(0.1 + 0.06 * seconds_in(period_), 0.2); }
 
 void EnvelopeFollower::advance(bool ending, std::vector<CycleSpan>& cycles) {
-  while (last_mark_ + period_ * (ending ? 0.95 : 1.35) <= envelopes_.end(period_ / kBins)) {
-    step(cycles);
-  }
+  while (has_next(ending ? kShortLook : kFullLook)) step(ending, cycles);
+}
+
+bool EnvelopeFollower::has_next(double periods) const {
+  return last_mark_ + periods * period_ <= envelopes_.end(period_ / kBins);
 }
 
 double EnvelopeFollower::doubt() const {
@@ -252,7 +258,7 @@ EnvelopeFollower::Match EnvelopeFollower::match(double due, const Pattern& patte
              : near;
 }
 
-void EnvelopeFollower::step(std::vector<CycleSpan>& cycles) {
+void EnvelopeFollower::step(bool ending, std::vector<CycleSpan>& cycles) {
   const double due = last_mark_ + period_;
   const double lost = dropouts_.share(due - period_ / 2, due + period_ / 2);
   if (lost > kMostLost) {
@@ -262,7 +268,11 @@ void EnvelopeFollower::step(std::vector<CycleSpan>& cycles) {
   Pattern pattern;
   observe(due, period_, pattern);
   Match found = match(due, pattern);
-  if (std::abs(found.mark - due) > 0.3 * period_ / kBins) {
+  if (ending && due + kRiseBins * period_ / kBins + kBlock > envelopes_.end(period_ / kBins)) {
+    // The sound is cut off somewhere in its last block, and that click is no rise to place a mark
+    // by.
+    found.mark = due;
+  } else if (std::abs(found.mark - due) > 0.3 * period_ / kBins) {
     // Look again from the mark, with the half before it stretched to the length that it had.
     const bool stretched = last_mark_seen_ && !found.jumped;
     observe(found.mark, stretched ? found.mark - last_mark_ : period_, pattern);

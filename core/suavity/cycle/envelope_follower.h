@@ -59,7 +59,8 @@ class EnvelopeFollower final : public Follower {
   void rewind(double mark);
   void observe(double mark, double period_before, Pattern& pattern) const;
   Match match(double due, const Pattern& pattern) const;
-  void step(std::vector<CycleSpan>& cycles);
+  bool has_next(double periods) const;
+  void step(bool ending, std::vector<CycleSpan>& cycles);
   void miss(double due, bool counts);
   void correct_period(double error);
   void absorb(const Pattern& pattern);

@@ -22,8 +22,8 @@ inline bool is_multiple(double period, double wave, double tolerance) {
 struct PeriodRange {
   double shortest = 0;
   double longest = 0;
-  /// It lies around a nameplate speed, so a period in it is one turn.
-  bool is_nameplate = false;
+  /// If it lies around a nameplate speed, the turns in one of its periods. Otherwise 0.
+  double nameplate_turns = 0;
 
   /// Lets a period on the very edge through despite the error in measuring it.
   static constexpr double kTolerance = 1.002;

@@ -8,6 +8,18 @@ namespace {
 /// An envelope must swing this much to count for more than the lines that it sounds with.
 constexpr double kDepthBesideLinesDb = 2;
 
+constexpr float kMostOfThePower = 0.55F;
+
+/// The share of a series' power in its first three harmonics. A knock rings for many waves in each
+/// cycle, so its power lies higher.
+double deep_share(const HarmonicSeries& series) {
+  double power = 0;
+  for (const Harmonic& harmonic : series.harmonics) {
+    if (harmonic.number <= 3) power += harmonic.power;
+  }
+  return power / series.power();
+}
+
 /// Whether the repetition is only the tone's own waveform, as the envelopes show it.
 bool is_ripple_of(const RecentSound& sound, const HarmonicSeries& series,
                   const Repetition& repetition) {
@@ -16,15 +28,17 @@ bool is_ripple_of(const RecentSound& sound, const HarmonicSeries& series,
   if (repeat < 0.9 * series.period()) {
     return is_multiple(repetition.period, series.period() / 2, 0.01);
   }
+  // The envelopes follow each wave of a low hum, whose edge may be as steep as a knock's.
+  const bool is_low_hum = series.share > kMostOfThePower && deep_share(series) > 0.5;
   return about_equal(repeat, series.period(), 0.01) &&
-         (repetition.repeats > 1 || tone_outweighs(sound, series.share, repetition.power));
+         (repetition.repeats > 1 || is_low_hum ||
+          tone_outweighs(sound, series.share, repetition.power));
 }
 
 }  // namespace
 
 bool tone_outweighs(const RecentSound& sound, float latest_share, const RepeatingPower& knocks) {
   constexpr float kMargin = 3;
-  constexpr float kMostOfThePower = 0.55F;
   // Between two slow knocks, even a faint tone is all that there is.
   const float share = latest_share * std::min(1.0F, latest_power(sound) / knocks.all);
   const bool beats = share > kMostOfThePower && !knocks.has_attack();
