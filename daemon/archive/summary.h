@@ -46,12 +46,14 @@ class Summary {
     double max = 0;
     double sum = 0;
     void add(const Values& other);
+    void encode(std::string& out) const;
+    void add_encoded(ByteReader& in);
   };
 
   /// By the state's number.
   std::array<Stay, 6> states_{};
   /// In the order of the fields of TrendBucket.
-  std::array<Values, 12> values_{};
+  std::array<Values, 14> values_{};
   /// By the duty's number, from STOPPED.
   std::array<Stay, 4> duties_{};
 };

@@ -20,7 +20,7 @@ const TICK_STEPS = [5000, 15_000, 30_000, ...[1, 2, 5, 10, 30].map((n) => n * MI
   ...[1, 3, 6, 12].map((n) => n * HOUR), ...[1, 2, 7, 14].map((n) => n * DAY), ...[1, 2, 3, 6, 12, 24, 60].map((n) => n * MONTH)];
 
 /**
- * @typedef {{key: Quantity, label: string, colour: string, shaded?: boolean, convert?: (value: number) => number}} Series
+ * @typedef {{key: Quantity, label: string, colour: string, shaded?: boolean, read?: (bucket: TrendBucket) => Statistics | undefined}} Series
  * @type {{title: string, series: Series[], axis: object, decimals: number}[]}
  */
 const PANELS = [
@@ -34,7 +34,7 @@ const PANELS = [
   },
   {
     title: "Speed", decimals: 1, axis: {},
-    series: [{ key: "period_seconds", label: "Speed", colour: "plain", shaded: true }],
+    series: [{ key: "rpm", label: "Speed", colour: "plain", shaded: true }],
   },
   {
     title: "Level, dBFS", decimals: 1, axis: {},
@@ -42,16 +42,25 @@ const PANELS = [
   },
 ];
 
-/**
- * A trend holds the period alone, so a recent cycle tells how many turns or waves that is.
- * @param {Reading["cycle"]} cycle
- */
-function speedScale(cycle) {
-  if (!cycle) return { title: "Cycles a minute", label: "a minute", perCycle: 60 };
-  const { rpm, fundamental_hz, period_seconds } = cycle;
-  if (fundamental_hz && !rpm) return { title: "Tone, Hz", label: "Hz", perCycle: fundamental_hz * period_seconds };
-  return { title: "Speed, rpm", label: "rpm", perCycle: rpm ? rpm * period_seconds : 60 };
+/** Release 0.1.0 gave the period alone, and took a cycle for a turn. @param {TrendBucket} bucket */
+function rpmOf({ rpm, fundamental_hz, period_seconds: period }) {
+  if (rpm || fundamental_hz || !period) return rpm;
+  return { min: 60 / period.max, mean: 60 / period.mean, max: 60 / period.min };
 }
+
+/**
+ * The speed, or the tone if the turn is unknown for most of the range.
+ * @param {Trend} trend
+ * @returns {{title: string} & Pick<Series, "key" | "label" | "read">}
+ */
+function speedOrTone({ buckets = [] }) {
+  const tones = buckets.filter(({ fundamental_hz, rpm }) => fundamental_hz && !rpm);
+  return tones.length > buckets.filter(({ rpm }) => rpm).length ? { title: "Tone, Hz", key: "fundamental_hz", label: "Hz" }
+    : { title: "Speed, rpm", key: "rpm", label: "rpm", read: rpmOf };
+}
+
+/** @param {Series} series @param {TrendBucket} [bucket] */
+const statisticsOf = ({ key, read }, bucket) => bucket && (read ? read(bucket) : bucket[key]);
 
 /**
  * The middle of each bucket, with an empty one wherever readings are missing.
@@ -73,12 +82,10 @@ function withGaps({ buckets = [], bucket_duration }) {
 }
 
 /** @param {Series} series @param {ReturnType<typeof withGaps>} points */
-function datasets({ key, label, colour: name, shaded, convert = (value) => value }, points) {
+function datasets(series, points) {
+  const { label, colour: name, shaded } = series;
   /** @param {keyof Statistics} which */
-  const values = (which) => points.map(({ x, bucket }) => {
-    const value = bucket?.[key]?.[which];
-    return { x, y: value === undefined ? NaN : convert(value) };
-  });
+  const values = (which) => points.map(({ x, bucket }) => ({ x, y: statisticsOf(series, bucket)?.[which] ?? NaN }));
   const means = values("mean");
   // A value between two gaps has no line to show it.
   const pointRadius = means.map((_, i) => (isNaN(means[i - 1]?.y) && isNaN(means[i + 1]?.y) ? 2 : 0));
@@ -149,7 +156,6 @@ export function trendCard(source, signal, subject) {
   let selection;
   let drawn = { min: 0, max: 0 };
   let requests = 0;
-  let lastCycle = source.latest_reading.cycle?.basis === "MAINS_HUM" ? undefined : source.latest_reading.cycle;
 
   /** @param {{min: number, max: number}} bounds */
   const times = ({ min, max }) => ({ start_time: new Date(min).toISOString(), end_time: new Date(max).toISOString() });
@@ -274,14 +280,14 @@ export function trendCard(source, signal, subject) {
     if (request !== requests || signal.aborted) return;
     drawn = bounds;
     const points = withGaps(trend);
-    const { title, label, perCycle } = speedScale(lastCycle);
+    const { title, ...speed } = speedOrTone(trend);
     for (const { box, series: listed, nothing, heading } of panels) {
-      const isSpeed = listed[0].key === "period_seconds";
+      const isSpeed = listed[0].key === "rpm";
       if (isSpeed) setText(heading, title);
       /** @type {Series[]} */
-      const series = isSpeed ? [{ ...listed[0], label, convert: (seconds) => perCycle / seconds }] : listed;
-      const { key, convert = (/** @type {number} */ value) => value } = series[0];
-      const latest = points.flatMap(({ bucket }) => bucket?.[key]?.mean ?? []).map(convert).at(-1);
+      const series = isSpeed ? [{ ...listed[0], ...speed }] : listed;
+      const { key } = series[0];
+      const latest = points.flatMap(({ bucket }) => statisticsOf(series[0], bucket)?.mean ?? []).at(-1);
       const lines = /** @type {object[]} */ (series.flatMap((each) => datasets(each, points)));
       if (key === "drift") {
         const threshold = [bounds.min, bounds.max].map((x) => ({ x, y: driftThreshold(source_id) }));
@@ -319,8 +325,6 @@ export function trendCard(source, signal, subject) {
     element: card("Trends", "trends", toolbar, h("div", { class: "panels" }, ...panels.map(({ element }) => element)), caption),
     update() {
       learnButton.hidden = !plant.mayOperate || subject !== undefined || !drawn.max;
-      const { cycle } = plant.sources.get(source_id)?.latest_reading ?? {};
-      if (cycle && cycle.basis !== "MAINS_HUM") lastCycle = cycle;
     },
   };
 }

@@ -101,7 +101,7 @@ interface LearningStatus { stage: string; progress?: number; description: string
 interface LearningSchedule { provisional_after: string; settled_after: string; disabled?: boolean }
 interface BaselineComparison { reading: Reading; mode_index?: number; mode?: BaselineMode }
 
-type Quantity = Score | "drift" | "period_seconds" | "level_dbfs" | "level_db_spl";
+type Quantity = Score | "drift" | "period_seconds" | "rpm" | "fundamental_hz" | "level_dbfs" | "level_db_spl";
 interface Statistics { min: number; mean: number; max: number }
 interface TrendBucket extends Partial<Record<Quantity, Statistics>> {
   start_time: string;

@@ -83,6 +83,23 @@ def test_a_tone_is_shown_in_hertz_until_its_turn_is_known(page, daemon):
         assert page.chart("Speed", ".data.datasets[0].data.at(-1).y") == pytest.approx(value)
 
 
+def test_the_trend_of_a_tone_does_not_depend_on_its_multiple(page, daemon):
+    now = time.time()
+    tone = {"fundamental_hz": 500, "basis": "TONE"}
+    publish(daemon, [reading("screw", now - 90, rpm=6000, cycle=tone),
+                     reading("screw", now - 60, rpm=5000, cycle=tone),
+                     reading("screw", now - 30, cycle={"fundamental_hz": 50, "basis": "MAINS_HUM"})])
+    page.open("machine/screw")
+    page.wait_for("figcaption", "Tone, Hz")
+    shown = page.chart("Speed", ".data.datasets[0].data.map(({y}) => y).filter((y) => y)")
+    assert shown == [500, 500]
+    # From the roll-ups, which a restart completes.
+    daemon.restart()
+    trend = call(daemon, "ReadingService/GetTrend", source_id="screw", bucket_duration="3600s")
+    tones = [bucket["fundamental_hz"] for bucket in trend["buckets"] if "fundamental_hz" in bucket]
+    assert {each["mean"] for each in tones} == {500} and sum(each["count"] for each in tones) == 2
+
+
 def test_the_command_on_the_empty_page_works_with_tokens(page, daemon, spawn, tmp_path):
     tokens = make_tokens(daemon)
     (tmp_path / "publish.token").write_text(tokens["PUBLISH"])
