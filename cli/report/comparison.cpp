@@ -20,6 +20,10 @@ namespace {
 
 /// About the least change of level that is plainly heard.
 constexpr double kNotableLevelDb = 3;
+/// As for the warning about one file.
+constexpr double kNotableClipping = 0.001;
+/// Takes whose speeds are further apart than this ratio were not made at one working point.
+constexpr double kWidestSpeedRatio = 1.15;
 
 /// The takes that a row of the table stands for.
 class Group {
@@ -107,6 +111,34 @@ std::string what_to_record(const Verdict& verdict, const Group& candidate, const
                          : "Fewer, longer takes do as well.");
 }
 
+/// A hum is scored as one chord, which is far higher than most patterns of knocks.
+bool hums(const Reading* reading) { return reading->window->basis != Basis::kKnocks; }
+
+/// What is amiss within a design that has a score.
+std::string doubts_about(const Group& group) {
+  std::string words;
+  if (group.scored() < group.size()) {
+    words += fmt::format(" Only {} of the {} takes of {} could be scored.", group.scored(),
+                         group.size(), group.name());
+  }
+  const auto repeats_a_second = [](const Reading* reading) {
+    return reading->window->fundamental_hz.value_or(1 / reading->window->period_seconds);
+  };
+  const auto [slowest, fastest] = std::ranges::minmax(group.readings(), {}, repeats_a_second);
+  if (repeats_a_second(fastest) > kWidestSpeedRatio * repeats_a_second(slowest)) {
+    words += fmt::format(
+        " The takes of {} differ in speed or tone, from {} to {}, so they may not be scores of "
+        "the same cycle. Keep the speed the same, and give it with <code>--rpm</code>.",
+        group.name(), speed_text(*slowest->window), speed_text(*fastest->window));
+  }
+  if (std::ranges::any_of(group.readings(), [](const Reading* reading) {
+        return reading->clipped_share >= kNotableClipping;
+      })) {
+    words += fmt::format(" A take of {} is clipped, which adds notes.", group.name());
+  }
+  return words;
+}
+
 /// What could make a true verdict mislead.
 std::string cautions(const Verdict& verdict, const Group& candidate, const Group& reference) {
   std::string words;
@@ -116,10 +148,12 @@ std::string cautions(const Verdict& verdict, const Group& candidate, const Group
         " This holds for these two recordings. One take of each cannot show what the microphone's "
         "place or the day does: record three of each, and group them with <code>--design</code>.";
   }
-  for (const Group* group : {&reference, &candidate}) {
-    if (group->scored() == group->size()) continue;
-    words += fmt::format(" Only {} of the {} takes of {} could be scored.", group->scored(),
-                         group->size(), group->name());
+  words += doubts_about(reference) + doubts_about(candidate);
+  if (std::ranges::any_of(candidate.readings(), hums) !=
+      std::ranges::any_of(reference.readings(), hums)) {
+    words +=
+        " One was scored by its knocks and the other as a steady hum, which always has rhythmic "
+        "and harmonic 1.";
   }
   const double louder_db =
       candidate.mean(level_db).value_or(0) - reference.mean(level_db).value_or(0);

@@ -91,7 +91,7 @@ audio { display: block; width: 100%; height: 2.5rem }
 .better { --answer: var(--good) } .worse { --answer: var(--alarm) }
 .summary { display: flex; flex-wrap: wrap; gap: 1rem 2.5rem; align-items: center; justify-content: center }
 .summary > svg { width: 16rem }
-.summary > div { flex: 1 1 34rem; overflow-x: auto }
+.summary > div { flex: 1 1 auto; overflow-x: auto }
 .legend { display: flex; flex-wrap: wrap; gap: 0 1.25rem; margin: .4rem 0; padding: 0 }
 .legend li { list-style: none; overflow-wrap: anywhere }
 table { width: 100%; border-collapse: collapse }

@@ -39,6 +39,7 @@ std::string with_uncertainty(double score, double uncertainty) {
 
 std::string speed_text(const Window& window) {
   if (window.rpm) return fmt::format("{:.1f}&nbsp;rpm", *window.rpm);
+  if (window.basis == Basis::kMainsHum) return "mains hum";
   return window.fundamental_hz ? hertz(*window.fundamental_hz) : "";
 }
 

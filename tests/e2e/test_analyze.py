@@ -80,6 +80,13 @@ def test_a_score_has_no_more_digits_than_its_uncertainty_supports(good, tmp_path
         assert float(record["overall_uncertainty"]) == uncertainty
 
 
+def test_pulses_that_contradict_the_nameplate_are_named(tmp_path):
+    path = wav(tmp_path / "hum.wav", 0.1 * np.sin(2 * np.pi * 499 * np.arange(96000) / 48000))
+    result = suavity("analyze", path, "--rpm", 1500, "--pulses-per-turn", 14)
+    assert "499.0 Hz is not that of 14 pulses a turn near 1500 rpm" in result.stderr
+    assert suavity("analyze", path, "--rpm", 1500, "--pulses-per-turn", 20).stderr == ""
+
+
 def test_each_interval_has_a_reading_and_a_time(good):
     readings = suavity_json("analyze", good, "--each", "--interval", "1500ms", "--source-id", "c1",
                             "--start-time", "2026-12-18T21:00:00+01:00")

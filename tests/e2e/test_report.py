@@ -180,6 +180,17 @@ def test_takes_that_scatter_call_for_more(tmp_path):
     assert more[1] == more[2]
 
 
+def test_a_verdict_says_what_is_amiss_with_its_takes(tmp_path):
+    wav(tmp_path / "a.wav", machine(2))
+    wav(tmp_path / "slow.wav", machine(2, period=2 * PERIOD))
+    wav(tmp_path / "hum.wav", 1.2 * np.sin(2 * np.pi * 330 * np.arange(2 * RATE) / RATE), rate=RATE)
+    text = words(write_report(tmp_path, "--design", "A", "a.wav", "slow.wav",
+                              "--design", "B", "hum.wav"))
+    assert re.search(r"takes of A differ in speed or tone, from 250.0.rpm to 500.0.rpm", text)
+    assert "A take of B is clipped" in text and "A take of A" not in text
+    assert "the other as a steady hum" in text
+
+
 def test_recordings_of_unlike_bands_get_no_verdict(tmp_path):
     wav(tmp_path / "a.wav", machine(3))
     wav(tmp_path / "b.wav", machine(3, rate=8000, events={0: (300, 600)}), rate=8000)

@@ -255,6 +255,21 @@ TEST(Element, ReadingsCarryTheSettings) {
   EXPECT_TRUE(bench.property("last-reading").has("detail.chords"));
 }
 
+TEST(Element, EachScoreComesWithItsUncertainty) {
+  Bench bench;
+  bench.play(machine(3));
+  const std::vector<Fields> readings = bench.finish();
+  expect_locked(readings.back());
+  for (const char* name : {"uncertainty.rhythmic", "uncertainty.tonal", "uncertainty.harmonic",
+                           "uncertainty.overall"}) {
+    EXPECT_GE(readings.back().number(name), 0.002) << name;
+    EXPECT_LT(readings.back().number(name), 0.05) << name;
+  }
+  Bench silent;
+  silent.play(std::vector<float>(machine(2).size()));
+  EXPECT_FALSE(silent.finish().back().has("uncertainty"));
+}
+
 TEST(Element, WithoutMessagesTheLastReadingIsStillThere) {
   Bench bench("suavity post-messages=false");
   bench.play(machine(3));
