@@ -152,8 +152,7 @@ std::string cautions(const Verdict& verdict, const Group& candidate, const Group
   if (std::ranges::any_of(candidate.readings(), hums) !=
       std::ranges::any_of(reference.readings(), hums)) {
     words +=
-        " One was scored by its knocks and the other as a steady hum, which always has rhythmic "
-        "and harmonic 1.";
+        " One was scored by its knocks and the other as a steady hum, which tends to score higher.";
   }
   const double louder_db =
       candidate.mean(level_db).value_or(0) - reference.mean(level_db).value_or(0);

@@ -268,11 +268,7 @@ void EnvelopeFollower::step(bool ending, std::vector<CycleSpan>& cycles) {
   Pattern pattern;
   observe(due, period_, pattern);
   Match found = match(due, pattern);
-  if (ending && due + kRiseBins * period_ / kBins + kBlock > envelopes_.end(period_ / kBins)) {
-    // The sound is cut off somewhere in its last block, and that click is no rise to place a mark
-    // by.
-    found.mark = due;
-  } else if (std::abs(found.mark - due) > 0.3 * period_ / kBins) {
+  if (std::abs(found.mark - due) > 0.3 * period_ / kBins) {
     // Look again from the mark, with the half before it stretched to the length that it had.
     const bool stretched = last_mark_seen_ && !found.jumped;
     observe(found.mark, stretched ? found.mark - last_mark_ : period_, pattern);
@@ -283,6 +279,11 @@ void EnvelopeFollower::step(bool ending, std::vector<CycleSpan>& cycles) {
       }
     }
   }
+
+  // The sound is cut off somewhere in its last block, and that click can pass for the rise.
+  const bool at_cut =
+      ending && due + kRiseBins * period_ / kBins + kBlock > envelopes_.end(period_ / kBins);
+  if (at_cut && std::abs(found.mark - due) > largest_likely_error() * period_) found.mark = due;
 
   const float needed = (found.jumped ? kShareOfUsualAfterJump : kShareOfUsual) * usual_correlation_;
   if (found.correlation < std::max(needed, least_correlation_) || (lost > 0 && found.jumped)) {
@@ -314,12 +315,17 @@ void EnvelopeFollower::miss(double due, bool counts) {
   if (counts) ++misses_;
 }
 
+/// In foreseeing a mark, as a share of the period.
+double EnvelopeFollower::largest_likely_error() const {
+  return 4 * scatter_ + 0.05 * seconds_in(period_);
+}
+
 /// The loop filter, for a mark that came late by this share of the period. A slow machine can
 /// change more from one cycle to the next, so it gets a higher gain. An outlier is clipped.
 void EnvelopeFollower::correct_period(double error) {
   const double seconds = seconds_in(period_);
   const double gain = std::min(0.25 + 0.4 * seconds, 0.8);
-  const double limit = 4 * scatter_ + 0.05 * seconds;
+  const double limit = largest_likely_error();
   const double trusted = std::clamp(error, -limit, limit);
   trend_ = 0.9 * trend_ + gain * gain / 3 * trusted;
   period_ *= 1 + gain * trusted + trend_;

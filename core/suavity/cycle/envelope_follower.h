@@ -62,6 +62,7 @@ class EnvelopeFollower final : public Follower {
   bool has_next(double periods) const;
   void step(bool ending, std::vector<CycleSpan>& cycles);
   void miss(double due, bool counts);
+  double largest_likely_error() const;
   void correct_period(double error);
   void absorb(const Pattern& pattern);
   void weigh();
