@@ -20,7 +20,8 @@ const TICK_STEPS = [5000, 15_000, 30_000, ...[1, 2, 5, 10, 30].map((n) => n * MI
   ...[1, 3, 6, 12].map((n) => n * HOUR), ...[1, 2, 7, 14].map((n) => n * DAY), ...[1, 2, 3, 6, 12, 24, 60].map((n) => n * MONTH)];
 
 /**
- * @typedef {{key: Quantity, label: string, colour: string, shaded?: boolean, read?: (bucket: TrendBucket) => Statistics | undefined}} Series
+ * @typedef {{key: Quantity, label: string, colour: string, shaded?: boolean,
+ *   read?: (bucket: TrendBucket) => Statistics | undefined}} Series
  * @type {{title: string, series: Series[], axis: object, decimals: number}[]}
  */
 const PANELS = [
@@ -305,7 +306,8 @@ export function trendCard(source, signal, subject) {
     for (const { length, element } of spanButtons) element.setAttribute("aria-pressed", String(!end && span === length));
     const mixed = (trend.methods?.length ?? 0) > 1 ? " The analysis settings changed in this range, so not all scores are comparable." : "";
     setText(caption, `${format.moment(bounds.min)} to ${end ? format.moment(end) : "now"}. Lines are means over ` +
-      `${format.age(format.milliseconds(trend.bucket_duration))}, shading is lowest to highest, and bands are alerts. Drag to zoom.${mixed}`);
+      `${format.age(format.milliseconds(trend.bucket_duration))}, shading is lowest to highest, and bands are alerts. ` +
+      `Drag to zoom.${mixed}`);
   }
   repeat(signal, () => Math.min(30_000, Math.max(2000, span / 400)), async () => document.hidden || selection || load());
 

@@ -86,9 +86,10 @@ def test_a_tone_is_shown_in_hertz_until_its_turn_is_known(page, daemon):
 def test_the_trend_of_a_tone_does_not_depend_on_its_multiple(page, daemon):
     now = time.time()
     tone = {"fundamental_hz": 500, "basis": "TONE"}
+    hum = {"fundamental_hz": 50, "basis": "MAINS_HUM"}
     publish(daemon, [reading("screw", now - 90, rpm=6000, cycle=tone),
                      reading("screw", now - 60, rpm=5000, cycle=tone),
-                     reading("screw", now - 30, cycle={"fundamental_hz": 50, "basis": "MAINS_HUM"})])
+                     reading("screw", now - 30, cycle=hum)])
     page.open("machine/screw")
     page.wait_for("figcaption", "Tone, Hz")
     shown = page.chart("Speed", ".data.datasets[0].data.map(({y}) => y).filter((y) => y)")
