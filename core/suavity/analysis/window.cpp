@@ -9,7 +9,7 @@ namespace {
 
 /// What takes the place of Student's t for the errors in the weights. They are fitted so that 95 %
 /// of short recordings hold the mean of many: see docs/accuracy.md.
-constexpr Suavity kSensitivity{.rhythmic = 3.2, .tonal = 2.3, .harmonic = 2, .overall = 2.1};
+constexpr Suavity kSensitivity{.rhythmic = 3.2, .tonal = 2.3, .harmonic = 2, .overall = 2};
 /// A weight is between 0 and 1, so its error stops growing as the cycles get few.
 constexpr double kWeightsAtFirst = 2;
 /// The mean error on clean machines, all of whose cycles score alike.
