@@ -148,6 +148,7 @@ export function condition(source) {
     const tone = plant.link === "live" ? "warn" : "idle";
     return { label: "Stale", tone, note: `Last heard ${format.moment(source.last_receive_time)}` };
   }
+  if (reading.warning) return { label: "In doubt", tone: "warn", note: reading.warning };
   const lasting = plant.heardAt - (normalAt.get(source.source_id) ?? 0) > CHANGE_HOLD_MS;
   if (lasting && (reading.drift ?? 0) > driftThreshold(source.source_id)) {
     return { label: "Changed", tone: "bad", note: format.changes(reading.drift_changes) };

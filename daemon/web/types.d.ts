@@ -37,6 +37,7 @@ interface Reading {
   signature?: Signature;
   detail?: CycleDetail;
   no_signal_reason?: string;
+  warning?: string;
 }
 
 interface Source {

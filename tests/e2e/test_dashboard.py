@@ -255,6 +255,13 @@ def test_trends_open_on_a_range_that_holds_the_last_reading(page, daemon):
     page.wait_for('[aria-pressed="true"]', "7 d")
 
 
+def test_a_gateways_warning_is_shown(page, daemon):
+    page.open("")
+    doubtful = {"source_id": "c1", "warning": "a second sender is on this port"}
+    page.wait_for("main", doubtful["warning"], lambda: publish(daemon, [reading(**doubtful)]))
+    assert "In doubt" in page.texts(".pill")
+
+
 def test_names_stay_text(page, daemon):
     text = '<script>document.title = "run"</script><img src=x>=cmd() a"b\\n'
     set_rule(daemon, "offline", offline={}, hold="1s")
