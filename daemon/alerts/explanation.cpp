@@ -96,6 +96,9 @@ std::string_view advice_on(const Rule& rule) {
     case Rule::LEVEL_DBFS:
     case Rule::LEVEL_DB_SPL:
       return "Check the machine's load and covers, and whether the microphone was moved.";
+    case Rule::STARTS_PER_HOUR:
+      return "Check for air leaks and for water in the receiver, then whether the pressures at "
+             "which it starts and stops are too close.";
     case Rule::CLIPPED_SHARE:
       return "Lower the microphone's gain, or move it further from the machine.";
     case Rule::RECEIVED_SHARE:

@@ -135,6 +135,7 @@ def test_too_many_starts_raise_an_alert_which_the_week_lists(daemon, restart):
     publish(daemon, readings[-6:])
     [alert] = wait_until(lambda: alerts(daemon), "the alert")
     assert alert["summary"] == "Starts in an hour rose to 4 (threshold 3)"
+    assert "receiver" in alert["advice"]
 
     name = '=Süd, "alt"'
     call(daemon, "SourceService/UpdateSource", source={"source_id": "c1", "display_name": name})
