@@ -5,7 +5,7 @@ import { askToLearn } from "./baseline.js";
 import { button, h, setText } from "./dom.js";
 import * as format from "./format.js";
 import { ask, authorField, durationField, field, input } from "./forms.js";
-import { nameOf, now, plant, refresh } from "./plant.js";
+import { nameOf, now, plant } from "./plant.js";
 
 const DECLINED_KEY = "suavity-declined";
 
@@ -22,15 +22,20 @@ export function askForMaintenance(source_id) {
   }));
 }
 
+/** @param {string} source_id */
+function askToEnd(source_id) {
+  const author = authorField();
+  ask(`End maintenance on ${nameOf(source_id)}`, [
+    h("p", {}, "An alert that it kept quiet, and that is still open, is notified now."), author.element,
+  ], "End it now", () => call("LogbookService/EndMaintenance", { source_id, author: author.value() }));
+}
+
 /** @param {string} source_id @param {() => Baseline | undefined} baselineOf @returns {View} */
 export function maintenanceBar(source_id, baselineOf) {
   const endOf = () => plant.maintenance.get(source_id)?.end_time ?? "";
   const declinedKey = `${DECLINED_KEY} ${source_id}`;
   const text = h("p");
-  const end = button("End maintenance", async () => {
-    await call("LogbookService/EndMaintenance", { source_id });
-    await refresh();
-  });
+  const end = button("End maintenance", () => askToEnd(source_id));
   const learn = button("Learn again", () => askToLearn(source_id, {
     start_time: endOf(), end_time: new Date(now()).toISOString(),
   }));

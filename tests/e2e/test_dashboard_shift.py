@@ -187,6 +187,9 @@ def test_from_a_new_machine_to_the_handover(user, daemon, sounds, keep_playing, 
     user.sees(".notes li", "New coupling")
     user.looks("machine")
     user.click("End maintenance")
+    user.fill(author="Night shift")
+    user.confirm("End it now")
+    user.sees(".notes li", "Night shift")
     user.sees("#maintenance button", "Learn again")
 
     user.open(f"alert/{alert['alert_id']}")
