@@ -62,6 +62,9 @@ int show(const Options& options) {
 
 void print_outcome(const v1::JudgeAlertResponse& response, bool dry_run) {
   const v1::Alert& alert = response.alert();
+  if (alert.judgement() == v1::Alert::REAL_FAULT && !alert.advice().empty()) {
+    print_line(printable(alert.advice()));
+  }
   if (!response.has_baseline()) {
     if (alert.judgement() != v1::Alert::NORMAL) return;
     print_message(fmt::format(

@@ -7,6 +7,7 @@
 #include "daemon/alerts/records.h"
 #include "daemon/alerts/rule.h"
 #include "daemon/api/fields.h"
+#include "daemon/baselines/learning.h"
 #include "daemon/logbook/notes.h"
 #include "daemon/support/bytes.h"
 #include "daemon/support/text.h"
@@ -39,6 +40,7 @@ v1::Alert get_alert(Database& db, const std::string& alert_id) {
   v1::Alert alert = stored_alert(db, alert_id);
   // Release 0.1.0 stored none.
   if (alert.explanation().empty()) explain(alert);
+  warn_if_learned(db, alert);
   attach_notes(db, alert);
   return alert;
 }

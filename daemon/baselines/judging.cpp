@@ -90,12 +90,14 @@ v1::JudgeAlertResponse judge_alert(Context& context, const Feed& feed, const Cal
   const auto change = change_for(context.store, feed, alert, request);
   if (change && change->baseline) *response.mutable_baseline() = *change->baseline;
   alert.set_judgement(request.judgement());
+  warn_if_learned(*context.store.read(), alert);
   if (request.validate_only()) return response;
 
   std::string payload;
   put_string(payload, note.SerializeAsString());
   if (change) put_string(payload, change->encode());
   alert = parse_stored<v1::Alert>(context.log.commit(kJudgeKind, std::move(payload)));
+  warn_if_learned(*context.store.read(), alert);
   return response;
 }
 

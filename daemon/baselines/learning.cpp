@@ -9,6 +9,7 @@
 
 #include "daemon/api/fields.h"
 #include "daemon/archive/history.h"
+#include "daemon/baselines/baselines.h"
 #include "daemon/support/bytes.h"
 #include "daemon/support/text.h"
 #include "proto/baseline.h"
@@ -206,6 +207,24 @@ Passage sound_of(Store& store, const Feed& feed, const v1::Alert& alert) {
   return read_excerpt(store, feed, query,
                       {.drift_above = threshold.above() - threshold.hysteresis()})
       .passage;
+}
+
+void warn_if_learned(Database& db, v1::Alert& alert) {
+  if (alert.judgement() != v1::Alert::REAL_FAULT || !may_be_fault(alert)) return;
+  const auto baseline = current_baseline(db, alert.source_id()).baseline;
+  if (!baseline) return;
+  const auto& gaps = baseline->left_out();
+  // Of a time before those that it names, it cannot say.
+  const auto& known_from =
+      gaps.size() < static_cast<int>(kMaxGapsNamed) ? baseline->start_time() : gaps[0].start_time();
+  if (to_ns(alert.start_time()) >= to_ns(baseline->end_time()) ||
+      span_of(gap_of(alert)).end_ns <= to_ns(known_from) ||
+      std::ranges::count(gaps, alert.alert_id(), &Gap::alert_id) > 0) {
+    return;
+  }
+  alert.mutable_advice()->append(
+      " The baseline was learned from this alert's time, so it may take the fault for normal: "
+      "learn it again, from a time when the machine was well.");
 }
 
 }  // namespace suavity::daemon

@@ -22,4 +22,7 @@ v1::Baseline learn_from_store(Store& store, const Feed& feed,
 /// The readings of a drift alert's time that were out of its bounds, or a sample of them.
 Passage sound_of(Store& store, const Feed& feed, const v1::Alert& alert);
 
+/// Adds to the advice of a real fault if the present baseline was learned from its time.
+void warn_if_learned(Database& db, v1::Alert& alert);
+
 }  // namespace suavity::daemon

@@ -17,7 +17,7 @@ function askIfFault({ alert_id, judgement }) {
   const author = authorField();
   ask("A real fault", [
     h("p", {}, "The alert stays open until its cause is gone, and learning leaves its time out.",
-      judgement === "NORMAL" ? " Any sound that it added to the baseline is taken out again." : ""),
+      judgement === "NORMAL" ? " The modes that it added to the baseline are taken out again." : ""),
     field("What did you find?", comment), author.element,
   ], "Record the fault", () => call("AlertService/JudgeAlert", {
     alert_id, judgement: "REAL_FAULT", comment: comment.value, author: author.value(),
@@ -62,13 +62,14 @@ function alertView(alert, source, signal) {
   const name = h("a", { href: linkTo(source_id) });
   const pill = h("span", { class: "pill", id: "state" });
   const facts = h("p", { class: "hint" });
+  const advice = h("p", { id: "advice" });
   const seen = button("Acknowledge", () => acknowledge(alert));
   const fault = button("Real fault", () => askIfFault(alert));
   const normal = button("This is normal", () => askIfNormal(alert));
   const actions = h("div", { class: "actions" }, fault, normal, seen);
   const finding = h("section", { class: "card finding", "aria-label": "What changed" },
     h("p", { id: "explanation" }, format.unbroken(alert.explanation ?? alert.summary)),
-    h("p", { id: "advice" }, alert.advice ?? ""),
+    advice,
     ...(alert.explanation?.startsWith(alert.summary) ? [] : [h("p", { class: "hint" }, format.unbroken(`${alert.summary}.`))]),
     actions);
   const trends = trendCard(source, signal, alert);
@@ -88,6 +89,7 @@ function alertView(alert, source, signal) {
       setText(pill, label);
       setTone(pill, tone);
       setTone(finding, tone);
+      setText(advice, alert.advice ?? "");
       setText(facts, `Alert ${alert_id} · ${factsOf(alert)}`);
       actions.hidden = !plant.mayOperate;
       seen.hidden = Boolean(alert.acknowledge_time ?? alert.resolve_time);

@@ -215,6 +215,11 @@ def test_from_a_new_machine_to_the_handover(user, daemon, sounds, keep_playing, 
     user.sees("#state", "Changed")
     assert "New coupling" not in user.tab.texts(".modes")[0]
 
+    user.open(f"alert/{alert['alert_id']}")
+    user.sees("#advice", "Check")
+    call(daemon, "BaselineService/LearnBaseline", source_id=PUMP, include_alerts=True)
+    user.sees("#advice", "may take the fault for normal")
+
 
 def test_an_old_alert_opens_at_its_own_time_and_is_marked(user, daemon):
     set_rule(daemon, "slow", threshold={"quantity": "RPM", "below": 500})

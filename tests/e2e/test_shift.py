@@ -107,6 +107,22 @@ def test_a_real_fault_stays_open_and_overrules_an_earlier_normal(daemon):
     assert machine.ask("GetBaseline") == before
 
 
+@pytest.mark.parametrize("judged_normal", [False, True])
+def test_a_real_fault_that_the_baseline_has_learned_says_so(daemon, judged_normal):
+    def warns():
+        return "learn it again" in on(daemon, "alerts", "show", alert_id).stdout
+
+    machine, alert_id = leaking(daemon)
+    assert "learn it again" not in on(daemon, "alerts", "judge", alert_id, "fault").stdout
+    if judged_normal:
+        on(daemon, "alerts", "judge", alert_id, "normal")
+    machine.ask("LearnBaseline", include_alerts=not judged_normal)
+    assert "learn it again" in on(daemon, "alerts", "judge", alert_id, "fault").stdout
+    assert warns()
+    machine.ask("LearnBaseline")
+    assert not warns() and not machine.is_normal(LEAKING)
+
+
 def test_learning_leaves_out_alerts_unless_told_otherwise(daemon):
     machine, first = leaking(daemon)
     machine.play(4)
