@@ -146,11 +146,13 @@ export function clipCard({ source_id, alert_id }, signal) {
     const absence = alert_id ? "This alert has no clip. Press Listen now." : "Press Listen now.";
     other.set(sounds[1], present ? heading : "Now", absence, topDb, gain);
     const any = Boolean(usual || present);
-    pair.hidden = keep.hidden = !any;
+    pair.hidden = !any;
+    // Beside "This is normal" it would be taken for a judgement, and make a fault the normal clip.
+    keep.hidden = !any || Boolean(alert_id);
     back.hidden = !(taken && clips.some((clip) => alert_id && clip.alert_id === alert_id));
     setText(hint, any
       ? "Time runs across and pitch up; lighter is louder. Both share one scale and one gain."
-      : "No clips. Sound is kept only where clip-seconds is set for the microphone.");
+      : "No clips so far. Sound is kept only where clip-seconds is set for the microphone.");
   }
 
   async function refresh() {

@@ -52,6 +52,7 @@ def test_normal_is_heard_and_seen_beside_an_alerts_sound(page, daemon):  # noqa:
         assert page.evaluate(f"{audio}.duration") == 2
     assert page.evaluate("document.querySelector('[data-clip=normal] audio').paused")
 
+    assert "Keep as normal" not in page.texts(".clips button")
     page.click("Listen now")
     page.click("Back to the alert")
     page.wait_for(".clips figcaption", "At the alert")
