@@ -27,6 +27,9 @@ constexpr double kInStep = 0.05;
 
 constexpr std::string_view kListen =
     "Listen at the machine, and check its load and whether anything near it has changed.";
+constexpr std::string_view kSteadier =
+    "Check that the machine delivers as usual, then for a steady noise that covers its beat, such "
+    "as a leak or a dry bearing.";
 
 std::string_view advice_on_impacts(const Change& change) {
   if (!change.has_per_turn()) {
@@ -69,9 +72,11 @@ std::string_view advice_on(const Change& change) {
     case Change::IMPACTS:
       return advice_on_impacts(change);
     case Change::CREST:
+      if (change.change_db() < 0) return kSteadier;
       return "Check for a loose or striking part, then the valves and the bearings.";
     case Change::SWAY:
     case Change::FLUTTER:
+      if (change.change_db() < 0) return kSteadier;
       return "Check for an unsteady load or flow, a slipping belt, or something that rubs.";
     case Change::LEVEL:
       return "Check whether the microphone was moved or its gain changed, or a cover is off.";

@@ -3,6 +3,7 @@ test(
   executable(
     'daemon_test',
     'evaluator_test.cpp',
+    'explanation_test.cpp',
     'formats_test.cpp',
     'pace_test.cpp',
     'threads_test.cpp',
