@@ -4,12 +4,14 @@ import base64
 import os
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 from alerting import alerts, call, make_tokens, publish, reading, set_rule
 from clients import connect
 from harness import gst_launch, wait_until
+from selenium.common.exceptions import StaleElementReferenceException
 from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
 from test_dashboard import page  # noqa: F401
@@ -41,9 +43,14 @@ class User:
             selector), selector)
 
     def click(self, text):
-        wait_until(lambda: [each for each in self.find(":is(button, a)")
-                            if text in (each.text, each.get_attribute("aria-label"))],
-                   text)[0].click()
+        def clicked():
+            # The page may be redrawn between finding and clicking.
+            with suppress(StaleElementReferenceException):
+                for each in self.find(":is(button, a)"):
+                    if text in (each.text, each.get_attribute("aria-label")):
+                        each.click()
+                        return True
+        wait_until(clicked, text)
 
     def fill(self, **values):
         for name, value in values.items():
