@@ -3,6 +3,7 @@
 import { call } from "./api.js";
 import { MAX_ROWS, arrange, button, card, h, setText } from "./dom.js";
 import * as format from "./format.js";
+import { ask, authorField } from "./forms.js";
 import { notesCard } from "./notes.js";
 import { alertLink, linkTo, nameOf, plant, poll, refresh } from "./plant.js";
 
@@ -29,6 +30,13 @@ export const factsOf = ({ start_time, resolve_time, acknowledge_time, rule, reso
 
 /** @param {Alert} alert */
 export async function acknowledge({ alert_id }) {
+  // Without a token, nothing else tells the next shift who it was.
+  if (!plant.tokensRequired) {
+    const author = authorField();
+    ask(`Acknowledge alert ${alert_id}`, [author.element], "I have seen it",
+      () => call("AlertService/AcknowledgeAlert", { alert_id, author: author.value() }));
+    return;
+  }
   await call("AlertService/AcknowledgeAlert", { alert_id });
   plant.events.dispatchEvent(new Event("saved"));
   await refresh();

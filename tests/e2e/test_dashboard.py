@@ -175,7 +175,10 @@ def test_a_baseline_is_learned_and_its_alert_acknowledged(page, daemon):
     publish(daemon, seconds("c1", 30, bands=LEAKING))
     page.wait_for(".open", "hiss at 4 kHz")
     page.click("Acknowledge")
+    page.wait_for("dialog", "Your name")
+    page.press("Early shift", Keys.ENTER)
     page.wait_for(".open", "Acknowledged")
+    assert alerts(daemon)[0]["notes"][0]["author"] == "Early shift"
     assert "acknowledge_time" in alerts(daemon)[0]
     publish(daemon, seconds("c1", 30))
     page.open("alerts")
