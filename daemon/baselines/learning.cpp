@@ -147,7 +147,7 @@ std::vector<Gap> find_gaps(Database& db, const HistoryQuery& query) {
     const Span span = span_of(gap);
     return span.end_ns < query.start.time_ns || span.start_ns >= query.end.time_ns;
   });
-  std::ranges::stable_sort(gaps, {}, [](const Gap& gap) { return to_ns(gap.start_time()); });
+  std::ranges::sort(gaps, {}, [](const Gap& gap) { return to_ns(gap.start_time()); });
   return gaps;
 }
 
