@@ -279,7 +279,7 @@ TEST(Drift, JudgesASignatureWithoutItsFinePart) {
 }
 
 TEST(FineSignature, HasEachBandThatTheSourceCarriesAtItsTrueLevel) {
-  for (const auto [rate_hz, bands] :
+  for (const auto& [rate_hz, bands] :
        {std::pair{1000, 11}, {8000, 20}, {16000, 23}, {48000, 27}, {192000, 33}}) {
     const Sound noise = white_noise(4.0 * rate_hz / kRateHz, 1);
     const FineSignature fine = analyse(noise, {}, rate_hz).summary.signature->fine.value();
