@@ -127,7 +127,7 @@ Ladder running_by_level(std::span<const Mode> modes) {
   Ladder ladder(modes.size());
   std::iota(ladder.begin(), ladder.end(), 0);
   std::erase_if(ladder, [&](std::size_t i) { return modes[i].duty == Duty::kStopped; });
-  std::ranges::stable_sort(ladder, {}, [&](std::size_t i) { return modes[i].level->usual_dbfs; });
+  std::ranges::sort(ladder, {}, [&](std::size_t i) { return modes[i].level->usual_dbfs; });
   return ladder;
 }
 

@@ -188,7 +188,7 @@ bool is_mostly_fine(std::span<const Passage* const> passages) {
 }
 
 Baseline commonest_first(std::vector<Mode> modes) {
-  std::ranges::stable_sort(modes, std::greater{}, &Mode::signature_count);
+  std::ranges::sort(modes, std::greater{}, &Mode::signature_count);
   Baseline baseline{std::move(modes)};
   validate(baseline);
   return baseline;

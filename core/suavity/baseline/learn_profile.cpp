@@ -221,6 +221,7 @@ Profile learn_profile(std::span<const Member> members, const Mode& mode) {
   const float stretches = independent_count(members);
   const std::vector<Member> chosen = settled(members);
   std::vector<const FineSignature*> fines;
+  fines.reserve(chosen.size());
   for (const Member& member : chosen) fines.push_back(&*member.signature->fine);
   const std::vector<float> speeds = learn_orders(fines).speeds;
 

@@ -4,6 +4,7 @@
 #include <functional>
 #include <map>
 #include <numeric>
+#include <utility>
 
 #include "suavity/signature/decibels.h"
 
@@ -95,7 +96,8 @@ std::vector<OwnPeak> recurring_peaks(Signatures signatures, std::span<const floa
 /// Adds to those that are kept already.
 std::vector<OwnPeak> strongest_apart(std::vector<OwnPeak> candidates,
                                      std::vector<OwnPeak> kept = {}) {
-  std::ranges::stable_sort(candidates, std::greater{}, &OwnPeak::db);
+  std::ranges::sort(candidates, {},
+                    [](const OwnPeak& peak) { return std::pair(-peak.db, peak.hz); });
   for (const OwnPeak& candidate : candidates) {
     const auto same = [&](const OwnPeak& other) {
       return std::abs(other.hz - candidate.hz) <= 2 * kToneTolerance.at(other.hz);

@@ -28,8 +28,8 @@ inline float quantised(float value, double steps) {
 
 /// The value that has this share of the others below it. It reorders them.
 inline float quantile(std::span<float> values, double share) {
-  const auto rank = static_cast<std::size_t>(share * static_cast<double>(values.size() - 1) + 0.5);
-  std::ranges::nth_element(values, values.begin() + static_cast<std::ptrdiff_t>(rank));
+  const auto rank = std::lround(share * static_cast<double>(values.size() - 1));
+  std::ranges::nth_element(values, values.begin() + rank);
   return values[rank];
 }
 
