@@ -109,7 +109,7 @@ void remove_comb(Heights& heights, float spacing) {
     const float place = spacing * static_cast<float>(tooth);
     const float reach = 2 + 0.004F * place;
     const auto end = std::min(kImpactBins, static_cast<std::size_t>(place + reach) + 1);
-    for (auto bin = static_cast<std::size_t>(place - reach + 0.5F); bin < end; ++bin) {
+    for (auto bin = static_cast<std::size_t>(std::lround(place - reach)); bin < end; ++bin) {
       heights[bin] = std::min(heights[bin], 0.0F);
     }
   }
