@@ -84,8 +84,10 @@ def sounds(recordings, module_start_daemon):
     files = {"well": sorted(pump.glob("normal/*")), "faulty": sorted(pump.glob("abnormal/*")),
              "compressor": [recordings / "tonal-compressor/run.wav"]}
     for name, paths in files.items():
+        # decodebin would link to concat in any order.
+        decoder = "wavparse" if name == "compressor" else "flacparse ! flacdec"
         inputs = [word for path in paths
-                  for word in ("filesrc", f"location={path}", "!", "decodebin", "!", "all.")]
+                  for word in ("filesrc", f"location={path}", "!", *decoder.split(), "!", "all.")]
         gst_launch(f"concat name=all ! audioconvert ! suavity source-id={name}",
                    f"server={daemon.address} ! fakesink", inputs)
     return {name: connect(daemon).history(name)[4:-1] for name in files}
@@ -137,10 +139,11 @@ def test_from_a_new_machine_to_the_handover(user, daemon, sounds, keep_playing, 
     user.confirm("Save")
     user.sees(".schedule", "after 1 minute of running")
     user.looks("rules")
-    pump, compressor = Replay(daemon, PUMP, 280), Replay(daemon, COMPRESSOR, 280)
+    pump, compressor = Replay(daemon, PUMP, 480), Replay(daemon, COMPRESSOR, 280)
     compressor.play(sounds["compressor"])
     keep_playing(compressor)
-    pump.play(sounds["well"], 200)
+    # It shows a cycle for only a third of the time.
+    pump.play(sounds["well"], 400)
     user.open(f"machine/{PUMP}")
     user.click("Name and labels")
     user.fill(name="Cooling pump", key="hall", value="1")

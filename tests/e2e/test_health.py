@@ -69,6 +69,8 @@ def metrics(daemon):
 def test_a_damaged_page_stops_expiry_alone_and_says_so(start_daemon, browser, tmp_path):
     daemon = start_daemon()
     set_rule(daemon, "fast", threshold={"quantity": "RPM", "above": 700}, hold="3s")
+    # Learning would read the damaged page too.
+    call(daemon, "BaselineService/SetLearningSchedule", schedule={"disabled": True})
     publish(daemon, seconds("old", 500, time.time() - 9000))
     daemon.stop()
     path = daemon.data_dir / "suavity.db"

@@ -62,8 +62,8 @@ def test_history_as_csv_and_as_a_table(daemon):
     assert down["no_signal_reason"] == "'" + reason
 
     _, running, down = suavity(*history, env={"TZ": "Etc/GMT-2"}).stdout.splitlines()
-    assert running.split() == [*utc(7201)[:-1].split("T"), "RUNNING", "109.0", "ms", "550.5",
-                               "0.750", "0.360", "0.610", "0.315", "-", "-21.3", "-"]
+    assert running.split() == [*utc(7201)[:-1].split("T"), "RUNNING", "109.0", "ms", "550.5", "-",
+                               "0.750", "0.360", "0.610", "0.315", "-", "-21.3", "-", "-"]
     assert down.endswith(reason)
 
 

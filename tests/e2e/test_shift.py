@@ -151,7 +151,7 @@ def test_naming_a_mode_and_giving_its_duty_leaves_the_alert_open(daemon):
     assert "Night <b>" in on(daemon, "baseline", "show", "c1").stdout
     assert [each["alert_id"] for each in alerts(daemon, show_resolved=True)] == [alert_id]
     assert "resolve_time" not in machine.alert()
-    assert "last is number 2" in on(daemon, "baseline", "set-name", "c1", "3", "x", status=1).stderr
+    assert "last is mode 2" in on(daemon, "baseline", "set-name", "c1", "3", "x", status=1).stderr
     assert "limit is 64" in on(daemon, "baseline", "set-name", "c1", "1", "x" * 65, status=1).stderr
     machine.ask("UpdateBaselineMode", 400, name="x", create_time="2020-01-01T00:00:00Z")
 
