@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import http.server
 import json
+import os
 import threading
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from harness import wait_until
 from nats_servers import Nats, storing
 
 PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT = 17, 0x4206, 0x4207
+WAIT_ALL = 0x40000000
 # A hang takes 20 s to notice, and unsent events 30 s.
 LONG = 90
 
@@ -80,6 +82,8 @@ def hanging(daemon, thread):
         pytest.skip("a child process may not be traced here")
     try:
         assert ptrace(PTRACE_INTERRUPT, task, None, None) == 0
+        # Otherwise Popen would take this stop for the daemon's exit, and leave it running.
+        os.waitpid(task, WAIT_ALL)
         yield
     finally:
         ptrace(PTRACE_DETACH, task, None, None)
