@@ -4,6 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include "suavity/signature/decibels.h"
+
 namespace suavity::coarse {
 
 Signature floored(Signature signature) {
@@ -21,9 +23,7 @@ float common_shift_db(const Bands& bands, const Bands& mean) {
     if (std::min(bands[i], mean[i]) > kBandFloorDb) differences[count++] = bands[i] - mean[i];
   }
   if (count == 0) return 0;
-  float* const middle = differences.data() + count / 2;
-  std::nth_element(differences.data(), middle, differences.data() + count);
-  return count % 2 == 1 ? *middle : (*middle + *std::max_element(differences.data(), middle)) / 2;
+  return median({differences.data(), count});
 }
 
 Bands band_changes_db(const Bands& bands, const Bands& mean) {
