@@ -61,10 +61,10 @@ v1::BaselineComparison compare(Store& store, const Feed& feed, const std::string
 v1::Baseline set_baseline(Log& log, v1::Baseline baseline) {
   baseline.DiscardUnknownFields();
   baseline.clear_stage();
-  checked(baseline);
+  const Baseline usable = checked(baseline);
   for (const v1::BaselineMode& mode : baseline.modes()) check_mode_name(mode.name());
   const std::uint32_t given = baseline.format_version();
-  baseline.set_format_version(proto::format_version_of(proto::from_message(baseline)));
+  baseline.set_format_version(proto::format_version_of(usable));
   commit(log, {Cause::kSetting, baseline.source_id(), baseline});
   return for_reader(std::move(baseline), given);
 }
