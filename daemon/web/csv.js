@@ -1,7 +1,7 @@
 // A trend as a file for a spreadsheet. Its only text is the source id, which cannot hold a comma
 // or a quote, nor start like a formula.
 
-import { h } from "./dom.js";
+import { download } from "./dom.js";
 import * as format from "./format.js";
 
 /** @type {Quantity[]} */
@@ -31,7 +31,5 @@ export function downloadCsv(sourceId, { buckets = [], bucket_duration }) {
       bucket.reading_count, ...cells(bucket, QUANTITIES), ...DUTIES.map((duty) => secondsOf(bucket, duty)),
       ...cells(bucket, SPEEDS)]),
   ];
-  const href = URL.createObjectURL(new Blob(rows.map((row) => `${row.join()}\r\n`), { type: "text/csv" }));
-  h("a", { href, download: `${sourceId.replace(/[^\w.-]/g, "_")}.csv` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  download(`${sourceId}.csv`, new Blob(rows.map((row) => `${row.join()}\r\n`), { type: "text/csv" }));
 }
