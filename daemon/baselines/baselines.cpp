@@ -40,6 +40,11 @@ Baseline without_loads(Baseline baseline) {
   return baseline;
 }
 
+/// As the migration does for each source that release 0.1.0 stored.
+void mark_as_old(Database& db, const std::string& source_id) {
+  db.execute("INSERT OR IGNORE INTO no_self_learning VALUES (?, 0)", source_id);
+}
+
 void stop_self_learning(Database& db, const std::string& source_id) {
   db.execute("REPLACE INTO no_self_learning VALUES (?, 1)", source_id);
 }
@@ -107,8 +112,7 @@ Baselines::Baselines(Context& context, ChangeHandler on_change) : on_change_(std
   const auto apply_old = [this](Transaction& transaction, const BaselineChange& change) {
     check(transaction.db, change);
     replace(transaction.db, change.source_id, change.baseline);
-    transaction.db.execute("INSERT OR IGNORE INTO no_self_learning VALUES (?, 0)",
-                           change.source_id);
+    mark_as_old(transaction.db, change.source_id);
     on_change_(transaction, change.source_id);
     return std::string();
   };
@@ -211,7 +215,8 @@ void Baselines::load(Database& db) {
   }
 }
 
-void Baselines::on_reading(Transaction&, v1::Reading& reading) {
+void Baselines::on_reading(Transaction& transaction, v1::Reading& reading) {
+  if (transaction.record_version == 1) mark_as_old(transaction.db, reading.source_id());
   const auto found = baselines_.find(reading.source_id());
   // A baseline that cannot tell duty takes the loss of the cycle for a stop.
   const bool judged = found != baselines_.end() &&

@@ -1,17 +1,14 @@
 #include "daemon/log/entry.h"
 
+#include <fmt/core.h>
+
 #include "daemon/support/bytes.h"
 
 namespace suavity::daemon {
-namespace {
-
-constexpr std::uint64_t kRecordVersion = 1;
-
-}  // namespace
 
 std::string encode_record(const Record& record) {
   std::string out;
-  put_varint(out, kRecordVersion);
+  put_varint(out, record.version);
   put_fixed(out, record.stamp);
   for (const Entry& entry : record.entries) {
     put_string(out, entry.kind);
@@ -23,8 +20,12 @@ std::string encode_record(const Record& record) {
 
 Record decode_record(std::string_view bytes) {
   ByteReader in(bytes);
-  if (in.varint() != kRecordVersion) throw FormatError("a record is in an unknown format");
-  Record record{.stamp = in.fixed<std::int64_t>()};
+  const std::uint64_t version = in.varint();
+  if (version == 0 || version > kRecordVersion) {
+    throw FormatError(fmt::format(
+        "the log has a record of the unknown format {}; upgrade this suavityd", version));
+  }
+  Record record{.stamp = in.fixed<std::int64_t>(), .version = version};
   while (!in.done()) {
     Entry& entry = record.entries.emplace_back();
     entry.kind = in.string();

@@ -14,6 +14,10 @@ namespace suavity::daemon {
 /// Small enough for NATS's default limit on a message.
 inline constexpr std::size_t kMaxPayloadBytes = 512 << 10;
 
+/// A daemon stops before a record of a later version. So raise it with each release whose entries
+/// an older daemon would apply otherwise, as by passing over a new field. Release 0.1.0 wrote 1.
+inline constexpr std::uint64_t kRecordVersion = 2;
+
 /// A position is a record's sequence, followed by this many bits that count within the record.
 inline constexpr int kPositionBits = 12;
 inline constexpr int kPositionsPerRecord = 1 << kPositionBits;
@@ -57,6 +61,7 @@ struct Record {
   /// Chosen at random by the daemon that made the record.
   std::int64_t stamp = 0;
   std::vector<Entry> entries{};
+  std::uint64_t version = kRecordVersion;
 };
 
 /// The stamp and the entries, as a message for JetStream.

@@ -22,6 +22,9 @@ struct Transaction {
   /// The place in the log of the entry or reading being applied: ascending, and the same on all
   /// daemons of a cluster.
   std::int64_t position = 0;
+  /// Of the record being applied. One of an earlier release must leave the tables as a migration
+  /// would have, since some daemon may have applied it before its upgrade.
+  std::uint64_t record_version = 0;
   /// How long daemons have run on this store. No setting of a clock changes it, so things expire by
   /// it. It differs between the daemons of a cluster.
   std::int64_t age_seconds = 0;

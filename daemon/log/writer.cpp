@@ -198,6 +198,7 @@ std::optional<std::string> Writer::transact(std::vector<Record>& group, bool tid
     for (const Record& record : group) {
       next.sequence = record.sequence != 0 ? record.sequence : next.sequence + 1;
       next.stamp = record.stamp;
+      transaction.record_version = record.version;
       transaction.position = next.sequence * kPositionsPerRecord - 1;
       for (const Entry& entry : record.entries) outcomes.push_back(apply(transaction, entry));
     }

@@ -130,7 +130,9 @@ TEST(Record, ComesBackOrIsRefused) {
   EXPECT_EQ(record.entries[0].payload, "one");
   EXPECT_EQ(record.entries[1].time_ns, -2);
   EXPECT_THROW(decode_record(bytes.substr(0, bytes.size() - 1)), FormatError);
-  EXPECT_THROW(decode_record("\x02" + bytes.substr(1)), FormatError);
+  // Release 0.1.0 stops at any but 1.
+  EXPECT_EQ(record.version, 2U);
+  EXPECT_THAT(error_of([&] { decode_record("\x03" + bytes.substr(1)); }), HasSubstr("upgrade"));
 }
 
 // A cluster's log outlasts an upgrade of its daemons.
@@ -140,6 +142,7 @@ TEST(Record, StaysAsItWasReleased) {
       "\x01\x2a\0\0\0\0\0\0\0\x08readings\x06\x0c\x03run\x09\x07\x02\x20\x04\x02\x20\x05"sv);
   ASSERT_EQ(record.entries.size(), 1U);
   EXPECT_EQ(record.stamp, 42);
+  EXPECT_EQ(record.version, 1U);
   EXPECT_EQ(record.entries[0].kind, kBatchKind);
   EXPECT_EQ(record.entries[0].time_ns, 3);
   const Batch batch = Batch::decode(record.entries[0].payload);
