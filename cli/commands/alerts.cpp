@@ -263,7 +263,11 @@ void add_set_rule(Command alerts) {
   command.action([&options] {
     v1::SetAlertRuleRequest request;
     *request.mutable_rule() = rule_from(options);
-    Client(options.connection).call<Rule>("AlertService/SetAlertRule", request);
+    const auto rule = Client(options.connection).call<Rule>("AlertService/SetAlertRule", request);
+    if (options.share < 1 && rule.share() != options.share) {
+      throw std::runtime_error(
+          "the rule is set, but without its --share, which this daemon is too old for");
+    }
     return kExitSuccess;
   });
 }
