@@ -58,10 +58,12 @@ install_debs() {
 
 # Installs the named sections of packages.txt.
 install_packages() {
-  local packages
-  mapfile -t packages < <(awk -v wanted=" $* " '
+  local packages release=13
+  if grep -qsx VERSION_CODENAME=bookworm /etc/os-release; then release=12; fi
+  mapfile -t packages < <(awk -v wanted=" $* " -v release=$release '
     /^\[/ { section = substr($1, 2, length($1) - 2); next }
-    /^[a-z0-9]/ && index(wanted, " " section " ") { print $1 }' scripts/packages.txt | sort -u)
+    /^[a-z0-9]/ && index(wanted, " " section " ") && (NF == 1 || $2 == release) { print $1 }
+  ' scripts/packages.txt | sort -u)
   install_debs "${packages[@]}"
 }
 

@@ -18,8 +18,7 @@ def pytest_configure(config):
     """Generates the stubs: `suavity.v1.*_pb2[_grpc]`, `health_pb2` and `reflection_pb2`."""
     stubs = tempfile.mkdtemp(prefix="suavity-stubs-")
     config.add_cleanup(lambda: shutil.rmtree(stubs))
-    standard = Path("/usr/share/grpc-proto/grpc")
-    for root in harness.SOURCE / "proto", standard / "health/v1", standard / "reflection/v1alpha":
+    for root in harness.SOURCE / "proto", Path(__file__).parent / "standard":
         subprocess.run(
             ["protoc", f"--proto_path={root}", f"--python_out={stubs}", f"--grpc_out={stubs}",
              f"--plugin=protoc-gen-grpc={shutil.which('grpc_python_plugin')}",

@@ -3,6 +3,7 @@
 import contextlib
 import http.server
 import os
+import shutil
 import socket
 import ssl
 import struct
@@ -213,7 +214,11 @@ def pipewire_node(spawn, folder, sound=None, channels=2):
            "MEDIA_SESSION_CONFIG_DIR": folder / "media-session.d", "XDG_STATE_HOME": folder,
            "PIPEWIRE_REMOTE": "pipewire-0"}
     spawn("pipewire", env=env).wait_until((folder / "pipewire-0").exists, "PipeWire's socket")
-    spawn("pipewire-media-session", env=env)
+    if shutil.which("pipewire-media-session"):
+        spawn("pipewire-media-session", env=env)
+    else:
+        # This profile only links nodes: it looks for no hardware.
+        spawn("wireplumber", "--profile=policy", env=env)
     if not sound:
         sound = folder / "sound.wav"
         run(*gst_command("suavitytestsrc machine=piston-compressor,asymmetric-engine noise=0.05",

@@ -194,7 +194,7 @@ def modbus_client(port):
 
 def read_block(client, address, unit=1):
     """A source's registers, by the names and places in the manual. Unknown is None."""
-    registers = client.read_input_registers(address, 100, slave=unit).registers
+    registers = client.read_input_registers(address, count=100, slave=unit).registers
     data = struct.pack(">100H", *registers)
     block = {}
     manual = (SOURCE / "docs/outputs.md").read_text()

@@ -52,7 +52,7 @@ def test_a_block_tells_only_what_is_known(start_daemon, tmp_path, port):
         assert known(read_block(client, 100)) == {}
         # Across two blocks, as holding registers, and by the other ids for unit 1.
         for unit in 0, 255:
-            assert client.read_holding_registers(98, 4, slave=unit).registers == [
+            assert client.read_holding_registers(98, count=4, slave=unit).registers == [
                 0, 0, UNKNOWN, UNKNOWN]
 
         publish(daemon, stopped("hall-2/c1"))
@@ -65,9 +65,9 @@ def test_a_block_tells_only_what_is_known(start_daemon, tmp_path, port):
         block = read_block(client, 0)
         assert (block["alerts"], block["silenced"]) == (0, 1)
         call(daemon, "LogbookService/EndMaintenance", source_id="hall-2/c1")
-        wait_until(lambda: client.read_input_registers(3, 2).registers == [1, 1])
+        wait_until(lambda: client.read_input_registers(3, count=2).registers == [1, 1])
         call(daemon, "AlertService/AcknowledgeAlert", alert_id=alert["alert_id"])
-        assert client.read_input_registers(3, 2).registers == [1, 0]
+        assert client.read_input_registers(3, count=2).registers == [1, 0]
 
 
 def test_a_stale_or_deaf_source_is_never_0(start_daemon, tmp_path, port):
@@ -147,10 +147,10 @@ def test_wrong_requests_and_idle_clients_disturb_nobody(start_daemon, tmp_path, 
     daemon = configured(start_daemon, tmp_path, f"[modbus]\nlisten = {port}\n")
     with ExitStack() as stack, modbus_client(port) as client:
         assert client.write_register(0, 1).exception_code == 1
-        assert client.read_coils(0, 1).exception_code == 1
-        assert client.read_input_registers(59999, 2).exception_code == 2
-        assert client.read_input_registers(0, 126).exception_code == 3
-        assert client.read_input_registers(0, 1, slave=250).exception_code == 10
+        assert client.read_coils(0, count=1).exception_code == 1
+        assert client.read_input_registers(59999, count=2).exception_code == 2
+        assert client.read_input_registers(0, count=126).exception_code == 3
+        assert client.read_input_registers(0, count=1, slave=250).exception_code == 10
 
         browser = connect()
         browser.sendall(b"GET / HTTP/1.1\r\n\r\n")
@@ -163,7 +163,7 @@ def test_wrong_requests_and_idle_clients_disturb_nobody(start_daemon, tmp_path, 
         assert answers.read(len(answer)) == answer
         idle = [connect() for _ in range(70)]
         assert idle[0].recv(1) == b""
-        assert client.read_input_registers(0, 1).registers == [UNKNOWN]
+        assert client.read_input_registers(0, count=1).registers == [UNKNOWN]
         slow.sendall(READ_STATUS[5:])
         assert answers.read(len(answer)) == answer
 
