@@ -1,5 +1,7 @@
 #include "gst-plugin/outgoing_reading.h"
 
+#include <google/protobuf/reflection.h>
+
 #include <vector>
 
 #include "common/text.h"
@@ -94,22 +96,35 @@ GValue field_value(const pb::Message& message, const pb::FieldDescriptor* field,
   }
 }
 
+GValue list_value(const pb::Message& message, const pb::FieldDescriptor* field) {
+  const int count = message.GetReflection()->FieldSize(message, field);
+  GValue list = G_VALUE_INIT;
+  gst_value_array_init(&list, count);
+  if (field->cpp_type() != pb::FieldDescriptor::CPPTYPE_FLOAT) {
+    for (int i = 0; i < count; ++i) {
+      GValue element = field_value(message, field, i);
+      gst_value_array_append_and_take_value(&list, &element);
+    }
+    return list;
+  }
+  // Most of a reading is lists of floats, so the field and the type are looked up once for each.
+  const auto values = message.GetReflection()->GetRepeatedFieldRef<float>(message, field);
+  const GValue zero = make_value(G_TYPE_FLOAT, g_value_set_float, 0.0F);
+  for (int i = 0; i < count; ++i) {
+    GValue element = zero;
+    g_value_set_float(&element, values.Get(i));
+    gst_value_array_append_and_take_value(&list, &element);
+  }
+  return list;
+}
+
 GstStructure* to_structure(const pb::Message& message, const char* name) {
   Owned<GstStructure> structure(gst_structure_new_empty(name));
   std::vector<const pb::FieldDescriptor*> present;
   message.GetReflection()->ListFields(message, &present);
   for (const pb::FieldDescriptor* field : present) {
-    GValue value = G_VALUE_INIT;
-    if (field->is_repeated()) {
-      const int count = message.GetReflection()->FieldSize(message, field);
-      gst_value_array_init(&value, count);
-      for (int i = 0; i < count; ++i) {
-        GValue element = field_value(message, field, i);
-        gst_value_array_append_and_take_value(&value, &element);
-      }
-    } else {
-      value = field_value(message, field, -1);
-    }
+    GValue value =
+        field->is_repeated() ? list_value(message, field) : field_value(message, field, -1);
     gst_structure_take_value(structure.get(), field->name().c_str(), &value);
   }
   return structure.release();
@@ -120,8 +135,9 @@ GstStructure* to_structure(const pb::Message& message, const char* name) {
 OutgoingReading::OutgoingReading(const Reading& reading, const StreamConfig& config,
                                  nanoseconds stream_time, const Stamp& stamp,
                                  std::string_view remark)
-    : message_(std::make_unique<v1::Reading>(proto::to_message(reading, config.settings))),
-      detail_(std::make_unique<v1::Reading>()) {
+    : message_(std::make_unique<v1::Reading>(
+          proto::to_message_without_detail(reading, config.settings))),
+      detail_(reading.detail) {
   message_->set_source_id(config.source_id);
   *message_->mutable_stream_time() = proto::to_message(stream_time);
   *message_->mutable_time() = proto::to_message(stamp.time);
@@ -131,20 +147,23 @@ OutgoingReading::OutgoingReading(const Reading& reading, const StreamConfig& con
   } else {
     message_->set_warning(fit_reason(remark));
   }
-  detail_->set_allocated_detail(message_->release_detail());
 }
 
 OutgoingReading::~OutgoingReading() = default;
 
 v1::Reading OutgoingReading::whole() const {
   v1::Reading message = *message_;
-  message.MergeFrom(*detail_);
+  if (detail_) *message.mutable_detail() = proto::to_message(*detail_);
   return message;
 }
 
 std::string OutgoingReading::serialised() const { return message_->SerializeAsString(); }
 
-std::string OutgoingReading::serialised_detail() const { return detail_->SerializeAsString(); }
+std::string OutgoingReading::serialised_detail() const {
+  v1::Reading message;
+  if (detail_) *message.mutable_detail() = proto::to_message(*detail_);
+  return message.SerializeAsString();
+}
 
 std::string OutgoingReading::json() const { return proto::to_json(whole()); }
 

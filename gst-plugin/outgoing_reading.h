@@ -3,6 +3,7 @@
 #include <gst/gst.h>
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -37,7 +38,8 @@ class OutgoingReading {
   v1::Reading whole() const;
 
   std::unique_ptr<v1::Reading> message_;
-  std::unique_ptr<v1::Reading> detail_;
+  /// Converted only if someone asks for it.
+  std::optional<CycleDetail> detail_;
 };
 
 }  // namespace suavity::gst

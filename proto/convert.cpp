@@ -5,6 +5,7 @@
 #include <google/protobuf/util/json_util.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <stdexcept>
 
@@ -85,6 +86,7 @@ void fill(const CycleDetail& detail, v1::CycleDetail& message) {
   const CycleScore& score = detail.score;
   message.set_period_seconds(
       rounded(detail.period_seconds, period_decimals(detail.period_seconds)));
+  message.mutable_envelope()->Reserve(static_cast<int>(detail.envelope.size()));
   for (const float amplitude : detail.envelope) {
     message.add_envelope(static_cast<float>(share(amplitude)));
   }
@@ -112,7 +114,9 @@ void fill(const CycleDetail& detail, v1::CycleDetail& message) {
 }  // namespace
 
 double rounded(double value, int decimals) {
-  const double factor = std::pow(10.0, decimals);
+  constexpr std::array<double, 5> kUsual{1, 10, 100, 1000, 10000};
+  const bool usual = decimals >= 0 && decimals < std::ssize(kUsual);
+  const double factor = usual ? kUsual[decimals] : std::pow(10.0, decimals);
   return std::round(value * factor) / factor + 0.0;
 }
 
@@ -146,7 +150,19 @@ v1::Method to_message(const Settings& settings) {
   return message;
 }
 
+v1::CycleDetail to_message(const CycleDetail& detail) {
+  v1::CycleDetail message;
+  fill(detail, message);
+  return message;
+}
+
 v1::Reading to_message(const Reading& reading, const Settings& settings) {
+  v1::Reading message = to_message_without_detail(reading, settings);
+  if (reading.detail) fill(*reading.detail, *message.mutable_detail());
+  return message;
+}
+
+v1::Reading to_message_without_detail(const Reading& reading, const Settings& settings) {
   v1::Reading message;
   *message.mutable_stream_time() = to_message(reading.stream_time);
   *message.mutable_duration() = to_message(reading.duration);
@@ -160,7 +176,6 @@ v1::Reading to_message(const Reading& reading, const Settings& settings) {
   if (reading.sound_quality) fill(*reading.sound_quality, *message.mutable_sound_quality());
   if (reading.window) fill(*reading.window, message);
   if (reading.signature) *message.mutable_signature() = to_message(*reading.signature);
-  if (reading.detail) fill(*reading.detail, *message.mutable_detail());
   for (const Tone& tone : reading.prominent_tones) {
     v1::Tone& tone_message = *message.add_prominent_tones();
     tone_message.set_frequency_hz(hertz(tone.frequency_hz));

@@ -17,6 +17,8 @@ namespace suavity::proto {
 /// store can pack them: scores, shares and confidence to 4 decimals, dB to 0.1, Hz to 0.01, and a
 /// period to 7 significant digits, with its deviation to the same decimal place.
 v1::Reading to_message(const Reading& reading, const Settings& settings);
+v1::Reading to_message_without_detail(const Reading& reading, const Settings& settings);
+v1::CycleDetail to_message(const CycleDetail& detail);
 v1::Method to_message(const Settings& settings);
 v1::Reading::State to_message(State state);
 

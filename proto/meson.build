@@ -26,6 +26,8 @@ proto_library = shared_library(
   generated_headers,
   include_directories: [root_include, proto_include],
   dependencies: [common_dep, protobuf_dep, grpc_dep, openssl_dep],
+  # Thousands of symbols would otherwise be looked up in every library whenever a program starts.
+  link_args: '-Wl,-Bsymbolic-functions',
   version: meson.project_version(),
   install: true,
 )
