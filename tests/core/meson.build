@@ -21,6 +21,7 @@ test(
       'analyser_test.cpp',
       'baseline_test.cpp',
       'drift_test.cpp',
+      'kernels_test.cpp',
       'paper_test.cpp',
       'picking_test.cpp',
       'quality_test.cpp',

@@ -48,6 +48,16 @@ TEST(Tracking, MeasuresJitterAndHoldsItsMultiple) {
   EXPECT_NEAR(analysis.summary.window->period_stddev_seconds / 0.109, 0.02, 0.005);
 }
 
+TEST(Tracking, RoundingDoesNotMoveTheMarksOfAnUnsteadyMachine) {
+  for (int seed = 1; seed <= 6; ++seed) {
+    const Sound sound = with_noise(breather(seed, 0.05, 6), 3, seed);
+    const auto exact = analyse(sound).summary.window;
+    const auto rounded = analyse(mixed(sound, sound, 1e-6)).summary.window;
+    ASSERT_TRUE(exact && rounded) << seed;
+    EXPECT_NEAR(rounded->period_stddev_seconds / exact->period_stddev_seconds, 1, 1e-4) << seed;
+  }
+}
+
 TEST(Tracking, MisfiresAtRandomAreNoLongerCycle) {
   constexpr std::size_t kCycle = kRateHz / 10;
   for (const double snr_db : {10.0, 60.0}) {
@@ -120,6 +130,21 @@ TEST(Tracking, TakesUpASuddenNewSpeed) {
     Knocker engine = piston(0.1);
     engine.speed = [=](double time) { return time < 5 ? 1 : speed; };
     expect_running(analyse(with_noise(play(engine, 12), 10)), 9, 0.1 / speed);
+  }
+}
+
+TEST(Tracking, AnOldLockGivesWayAsSoonWheneverTheSoundChanges) {
+  constexpr std::size_t kCycle = kRateHz / 10;
+  for (const int change : {36, 43, 50, 57}) {
+    SCOPED_TRACE(change);
+    const Sound steady = play(piston(0.1), change + 14);
+    Sound misfiring = steady;
+    for (std::size_t start = 10 * kCycle * change; start < steady.size(); start += 2 * kCycle) {
+      std::fill_n(&misfiring[start], kCycle / 4, 0.0F);
+    }
+    expect_running(analyse(with_noise(misfiring, 20)), change + 12, 0.2);
+    const Sound louder = mixed(steady, play(piston(0.137), 14), 3, change);
+    expect_running(analyse(with_noise(louder, 20)), change + 12, 0.137, 0.01);
   }
 }
 

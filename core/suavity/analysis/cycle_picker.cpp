@@ -5,6 +5,7 @@
 #include <cmath>
 #include <limits>
 
+#include "suavity/signal/frame_kernels.h"
 #include "suavity/signal/kernels.h"
 
 namespace suavity {
@@ -55,14 +56,14 @@ float own_in_tone(const CycleSpan& span, const NotePeak& peak, double hz) {
 
 Envelope total_power(const BandEnvelopes& bands) {
   Envelope power;
-  std::ranges::transform(bands, power.begin(), [](const Lanes& bin) { return sum(bin); });
+  kernels::mix(bands, all_lanes(1), power.data());
   return power;
 }
 
 /// The mean power of a cycle, or of a tone's frame. It is never quite 0.
 float level_of(const BandEnvelopes& bands) { return sum(mean(bands)) + 1e-20F; }
 float level_of(const ChordSpectrum& frame) {
-  return kernels::moments(frame.power, 0, 1).sum * frame.power_gain() + 1e-20F;
+  return kernels::total(frame.power) * frame.power_gain() + 1e-20F;
 }
 
 /// A chord lasts until the next pulse, and beyond it as far as that pulse is in doubt.

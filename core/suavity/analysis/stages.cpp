@@ -5,6 +5,8 @@
 #include <numeric>
 #include <utility>
 
+#include "suavity/signal/kernels.h"
+
 namespace suavity {
 namespace {
 
@@ -28,7 +30,10 @@ PeriodRange search_range(const Settings& settings) {
 std::array<float, kCycleRanges> in_ranges(const Envelope& power) {
   constexpr std::size_t kWidth = kCycleBins / kCycleRanges;
   std::array<float, kCycleRanges> ranges{};
-  for (std::size_t bin = 0; bin < power.size(); ++bin) ranges[bin / kWidth] += power[bin];
+  for (std::size_t range = 0; range < kCycleRanges; ++range) {
+    const float* bins = &power[range * kWidth];
+    ranges[range] = std::accumulate(bins, bins + kWidth, 0.0F);
+  }
   const float mean = std::accumulate(ranges.begin(), ranges.end(), 1e-30F) / kCycleRanges;
   for (float& range : ranges) range /= mean;
   return ranges;
@@ -245,7 +250,7 @@ void Stages::describe_cycles(const CycleSums& sums, const Vote& centre, const Ge
 
   CycleDetail& detail = reading.detail.emplace();
   detail.period_seconds = example_seconds;
-  const float highest = std::ranges::max(example.envelope) + 1e-30F;
+  const float highest = kernels::highest(example.envelope) + 1e-30F;
   detail.envelope.reserve(example.envelope.size());
   for (const float power : example.envelope) detail.envelope.push_back(std::sqrt(power / highest));
   detail.cycle = example.cycle;

@@ -7,6 +7,8 @@
 
 #include "suavity/signal/envelopes.h"
 #include "suavity/signal/fft.h"
+#include "suavity/signal/frame_kernels.h"
+#include "suavity/signal/kernels.h"
 
 namespace suavity {
 namespace {
@@ -167,7 +169,7 @@ void Autocorrelation::normalise() {
       kernels::products(frames_, frames_.data()) * (1.0F / static_cast<float>(frames_.size()));
   const Lanes scale =
       each_lane([&](std::size_t band) { return 1 / std::sqrt(variance_[band] + kLeastVariance); });
-  kernels::scale_within(frames_, scale, kLimit);
+  kernels::scale_within(frames_, scale, kLimit, frames_.data());
 }
 
 void Autocorrelation::correlate(std::size_t lags) {

@@ -10,6 +10,7 @@
 #include <span>
 #include <vector>
 
+#include "suavity/signal/aligned.h"
 #include "suavity/signal/lanes.h"
 #include "suavity/signal/recent_sound.h"
 #include "suavity/support/bounded_vector.h"
@@ -100,7 +101,7 @@ class Autocorrelation {
   float persistence(std::size_t lag, const Lanes& weights) const;
 
   const RecentSound& sound_;
-  std::vector<Lanes> buffer_;
+  AlignedVector<Lanes> buffer_;
   /// 1 for each frame that arrived and 0 for each in a dropout; empty if all arrived.
   std::vector<float> arrived_;
   /// Each band has mean 0 and variance about 1, where it had `variance_`.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "suavity/cycle/mains.h"
 #include "suavity/cycle/precedence.h"
@@ -13,6 +14,8 @@ namespace {
 /// The time between two searches: 0.2 s without a lock, and up to 7 s with an old one.
 constexpr double kShortestPause = 2 * Spectra::kHop;
 constexpr double kLongestPause = 32 * kShortestPause;
+/// While the sound stays as it was when a search bore an old lock out, up to 27 s.
+constexpr double kLongestTrust = 4 * kLongestPause;
 /// With this much doubt a lock no longer stands in the way of a search.
 constexpr double kTrouble = 0.4;
 
@@ -55,6 +58,7 @@ void CycleFinder::follow(bool ending) {
   if (shaft_) shaft_->update();
   if (follower_ != nullptr) {
     follower_->advance(ending, cycles_);
+    impression_.add(cycles_);
     const double period = follower_->period();
     if (follower_->doubt() == 0) sure_until_ = sound_.now() - 1.5 * period;
     if (follower_->doubt() > kTrouble) forget_earlier_speed();
@@ -66,15 +70,23 @@ void CycleFinder::follow(bool ending) {
 /// Searches if it is time to, and returns whether that gave a new lock.
 bool CycleFinder::seek_lock(bool ending) {
   // Searches fall on fixed places in the stream, so that no chance delay changes what they find.
-  const bool due =
-      std::fmod(sound_.now(), kShortestPause) == 0 && sound_.now() - last_search_ >= search_pause();
+  const bool due = sound_.samples().end() % static_cast<std::int64_t>(kShortestPause) == 0 &&
+                   sound_.now() - last_search_ >= search_pause();
   if (!ending && !due) return false;
   // No one period fits the last few cycles of a machine that is changing speed so fast.
   const auto* held = std::get_if<EnvelopeFollower>(&lock_);
   if (held != nullptr && held->doubt() <= kTrouble && held->is_changing_speed()) return false;
 
-  last_search_ = sound_.now();
+  Impression latest = std::exchange(impression_, {});
+  latest.close(sound_.envelopes(), std::exchange(last_search_, sound_.now()));
+  if (!ending && would_find_the_same(latest)) return false;
+
   const std::optional<Candidate> candidate = search(ending);
+  confirmed_.reset();
+  if (candidate && follower_ != nullptr &&
+      about_equal(candidate->period, follower_->period(), kSameSpeed)) {
+    confirmed_ = {sound_.now(), latest};
+  }
   if (!candidate) rival_period_ = 0;
   if (!candidate || !displaces_lock(*candidate) || !lock_on(*candidate, ending)) {
     return false;
@@ -121,6 +133,11 @@ double CycleFinder::search_pause() const {
   // Any cycle in range has shown itself after a few of the longest.
   const double age = sound_.now() - locked_at_;
   return std::clamp(age / (age < 4 * range_.longest ? 6 : 3), kShortestPause, kLongestPause);
+}
+
+bool CycleFinder::would_find_the_same(const Impression& latest) const {
+  return confirmed_ && search_pause() == kLongestPause &&
+         sound_.now() - confirmed_->at < kLongestTrust && latest.resembles(confirmed_->impression);
 }
 
 /// A few misfires at equal distances can pass for a longer cycle, until more of it has been heard.

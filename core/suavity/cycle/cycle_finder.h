@@ -16,6 +16,7 @@
 #include "suavity/cycle/envelope_follower.h"
 #include "suavity/cycle/envelope_search.h"
 #include "suavity/cycle/gearing.h"
+#include "suavity/cycle/impression.h"
 #include "suavity/cycle/period_range.h"
 #include "suavity/cycle/shaft.h"
 #include "suavity/cycle/tone_follower.h"
@@ -73,6 +74,7 @@ class CycleFinder {
   Gearing gearing_of(const Candidate& candidate) const;
   void forget_earlier_speed();
   double search_pause() const;
+  bool would_find_the_same(const Impression& latest) const;
 
   PeriodRange range_;
   double pulses_per_turn_;
@@ -95,6 +97,14 @@ class CycleFinder {
   double troubled_at_ = 0;
   double last_search_ = 0;
   double locked_at_ = 0;
+  /// Of the sound since a search was last due.
+  Impression impression_;
+  /// When the last search bore the lock out, and of what sound; nothing if it did not.
+  struct Confirmation {
+    double at;
+    Impression impression;
+  };
+  std::optional<Confirmation> confirmed_;
   /// The last tone that was followed, for taking up the same multiple again.
   struct LostTone {
     double period;

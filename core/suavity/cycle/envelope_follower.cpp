@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "suavity/signal/fft.h"
+#include "suavity/signal/frame_kernels.h"
 #include "suavity/signal/rate.h"
 
 namespace suavity {
@@ -15,6 +16,10 @@ constexpr double kFullLook = 1.35;
 constexpr double kShortLook = 0.95;
 /// A knock rises within this many bins of the pattern.
 constexpr int kRiseBins = 3;
+/// A mark that is this many bins from where it was due is matched again, or in the whole cycle. A
+/// match often lies on a half bin exactly, where rounding would decide.
+constexpr double kBinsToMatchAgain = 1.49;
+constexpr double kBinsToMatchAll = 5.49;
 /// A cycle counts if it matches at least this share as well as usual.
 constexpr float kShareOfUsual = 0.55F;
 constexpr float kShareOfUsualAfterJump = 0.75F;
@@ -250,7 +255,7 @@ EnvelopeFollower::Match EnvelopeFollower::match(double due, const Pattern& patte
   };
 
   const Match near = best_within(8);
-  const bool at_edge = std::abs(near.mark - due) > 5.5 * period_ / kBins;
+  const bool at_edge = std::abs(near.mark - due) > kBinsToMatchAll * period_ / kBins;
   if (!at_edge && near.correlation > 0.8F * usual_correlation_) return near;
   const Match far = best_within(kBins / 2);
   return !far.jumped || at_edge || far.correlation > near.correlation + 0.2F * usual_correlation_
@@ -272,7 +277,7 @@ void EnvelopeFollower::step(bool ending, std::vector<CycleSpan>& cycles) {
     // Look again from the mark, with the half before it stretched to the length that it had.
     const bool stretched = last_mark_seen_ && !found.jumped;
     observe(found.mark, stretched ? found.mark - last_mark_ : period_, pattern);
-    if (std::abs(found.mark - due) > 1.5 * period_ / kBins) {
+    if (std::abs(found.mark - due) > kBinsToMatchAgain * period_ / kBins) {
       const Match closer = match(found.mark, pattern);
       if (std::abs(closer.mark - found.mark) < 0.05 * period_) {
         found = {closer.mark, closer.correlation, found.jumped};

@@ -4,6 +4,8 @@
 #include <array>
 #include <cmath>
 
+#include "suavity/signal/frame_kernels.h"
+
 namespace suavity {
 namespace {
 
@@ -19,9 +21,7 @@ constexpr std::array<std::size_t, 6> kShifts{3, 7, 13, 18, 22, 27};
 using Cycle = std::array<Lanes, 2 * kBins>;
 
 Lanes common_power(const Cycle& a, const Cycle& b, std::size_t shift) {
-  Lanes total{};
-  for (std::size_t bin = 0; bin < kBins; ++bin) total = total + min(a[bin], b[bin + shift]);
-  return total;
+  return kernels::overlap(std::span(a).first(kBins), &b[shift]);
 }
 
 }  // namespace
@@ -64,9 +64,10 @@ RepeatingPower repeating_power(const RecentSound& sound, double period, double s
     for (const std::size_t shift : kShifts) {
       repeating = repeating - common_power(cycle, next, shift) * (1.0F / kShifts.size());
     }
+    std::array<float, kBins + 1> common;
+    for (std::size_t bin = 0; bin <= kBins; ++bin) common[bin] = sum(min(cycle[bin], next[bin]));
     for (std::size_t bin = 0; bin < kBins; ++bin) {
-      const double slope =
-          sum(min(cycle[bin + 1], next[bin + 1]) - min(cycle[bin], next[bin])) / power;
+      const double slope = (common[bin + 1] - common[bin]) / power;
       cubes += slope * slope * slope;
       absolute_cubes += slope * slope * std::abs(slope);
     }

@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "suavity/cycle/mains.h"
+#include "suavity/signal/kernels.h"
 
 namespace suavity {
 namespace {
@@ -159,7 +160,7 @@ void ShaftMeter::take_spectrum(std::size_t length) {
   }
   const std::span<float> logs = contrast_;
   fft.power_spectrum(fft.room(length).data(), window, kLargestFft, logs);
-  kernels::log2_above(logs, 1e-8F * kernels::moments(logs, 0, 1).peak + 1e-30F, logs.data());
+  kernels::log2_above(logs, 1e-8F * kernels::highest(logs) + 1e-30F, logs.data());
 }
 
 /// Takes from each bin the mean over one spacing of the harmonics.

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <vector>
 
+#include "suavity/signal/kernels.h"
+
 namespace suavity {
 namespace {
 
@@ -46,11 +48,8 @@ std::size_t CellAxis::cell_at(double frequency_hz) const {
 void CellAxis::gather(std::span<const float> power, float gain, Cells& cells) const {
   const std::size_t single = std::min(kSingleBins, size_);
   for (std::size_t cell = 0; cell < single; ++cell) cells[cell] = gain * power[cell];
-  for (std::size_t cell = single; cell < size_; ++cell) {
-    float total = 0;
-    for (std::size_t bin = starts_[cell]; bin < starts_[cell + 1]; ++bin) total += power[bin];
-    cells[cell] = gain * total / widths_[cell];
-  }
+  kernels::sum_runs(power.data(), starts_ + single, {&cells[single], size_ - single});
+  for (std::size_t cell = single; cell < size_; ++cell) cells[cell] *= gain / widths_[cell];
 }
 
 float CellAxis::line_gain(std::size_t cell, double oversampling) const {

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cmath>
 #include <numbers>
+#include <vector>
 
 #include "suavity/signal/kernels.h"
 
@@ -19,10 +20,10 @@ constexpr double kRise = 0.3;
 /// little is lost by not making one to measure.
 std::span<const float> window_for(double length) {
   static const auto windows = [] {
-    std::vector<std::vector<float>> all;
+    std::vector<AlignedVector<float>> all;
     for (int i = 0; all.empty() || all.back().size() < kLargestFft; ++i) {
       const double size = std::round(kShortestWindow * std::exp2(1.0 * i / kWindowsAnOctave));
-      std::vector<float>& window = all.emplace_back();
+      AlignedVector<float>& window = all.emplace_back();
       window.reserve(static_cast<std::size_t>(size));
       for (int n = 0; n < size; ++n) {
         const double place = (n + 0.5) / size;
@@ -58,7 +59,7 @@ std::size_t ChordAnalyser::fft_size(double length, std::size_t usual) {
   return std::clamp(std::bit_ceil(static_cast<std::size_t>(padded)), kSmallestFft, kLargestFft);
 }
 
-std::span<float> ChordAnalyser::bins(std::vector<float>& buffer, std::size_t fft_size) const {
+std::span<float> ChordAnalyser::bins(std::span<float> buffer, std::size_t fft_size) const {
   return {buffer.data(), static_cast<std::size_t>(bandwidth_hz_ * fft_size / kAnalysisRateHz) + 1};
 }
 

@@ -2,8 +2,8 @@
 
 #include <cstddef>
 #include <span>
-#include <vector>
 
+#include "suavity/signal/aligned.h"
 #include "suavity/signal/fft.h"
 #include "suavity/signal/history.h"
 #include "suavity/signal/rate.h"
@@ -43,13 +43,13 @@ class ChordAnalyser {
   ChordSpectrum whole_cycle(double start, double length);
 
  private:
-  std::span<float> bins(std::vector<float>& buffer, std::size_t fft_size) const;
+  std::span<float> bins(std::span<float> buffer, std::size_t fft_size) const;
 
   const History<float>& sound_;
   Fft& fft_;
   double bandwidth_hz_;
-  std::vector<float> power_;
-  std::vector<float> scratch_;
+  AlignedVector<float> power_;
+  AlignedVector<float> scratch_;
 };
 
 }  // namespace suavity

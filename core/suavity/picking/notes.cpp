@@ -110,7 +110,7 @@ float NotePicker::floor_around(std::size_t cell, float too_high) const {
   const std::span<const float> around(&mean_[first],
                                       std::min(cell + kSurroundings + 1, axis_.size()) - first);
   const std::size_t rank = around.size() / 3;
-  if (around.size() - kernels::moments(around, 0, too_high).at_threshold <= rank) return too_high;
+  if (around.size() - kernels::count_from(around, too_high) <= rank) return too_high;
   return kernels::nth_smallest(around, rank) + 1e-30F;
 }
 

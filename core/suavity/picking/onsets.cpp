@@ -4,6 +4,8 @@
 #include <cmath>
 #include <span>
 
+#include "suavity/signal/kernels.h"
+
 namespace suavity {
 namespace {
 
@@ -47,24 +49,28 @@ double foot_between(const Envelope& power, int from, int to, float trough, float
 
 /// All that rise and fall by the hysteresis, the highest first.
 Onsets all_rises(const Envelope& power, const OnsetSettings& settings) {
-  const int top = static_cast<int>(std::ranges::max_element(power) - power.begin());
+  const int top =
+      static_cast<int>(std::ranges::find(power, kernels::highest(power)) - power.begin());
   Onsets found{{.peak = top}};
   int trough = top;
   int peak = top;
   bool rising = false;
+  float extreme = at(power, top);
   for (int bin = top + 1; bin <= top + kCycleBins; ++bin) {
     const float value = at(power, bin);
-    if (!rising && value <= at(power, trough)) trough = bin;
-    if (!rising && value > settings.hysteresis * at(power, trough)) {
+    if (rising ? value > extreme : value <= extreme) {
+      (rising ? peak : trough) = bin;
+      extreme = value;
+    } else if (!rising && value > settings.hysteresis * extreme) {
       rising = true;
       peak = bin;
-    }
-    if (rising && value > at(power, peak)) peak = bin;
-    if (rising && value * settings.hysteresis < at(power, peak)) {
+      extreme = value;
+    } else if (rising && value * settings.hysteresis < extreme) {
       found.back().next_trough = trough;
       found.push_back({.trough = trough, .peak = peak});
       rising = false;
       trough = bin;
+      extreme = value;
     }
   }
   found.back().next_trough = trough;

@@ -10,6 +10,7 @@
 #include "suavity/picking/ownership.h"
 #include "suavity/picking/steps.h"
 #include "suavity/signal/envelopes.h"
+#include "suavity/signal/frame_kernels.h"
 #include "suavity/signal/kernels.h"
 #include "suavity/signal/rate.h"
 
@@ -116,7 +117,7 @@ void PulsePicker::look_at(const BandEnvelopes& power) {
   const Lanes level = mean(power);
   const float total = sum(level) + 1e-20F;
   const Lanes scale = all_lanes(1) / (level + kFaintestBand * total);
-  for (int bin = 0; bin < kCycleBins; ++bin) own_[bin] = power[bin] * scale;
+  kernels::scale_within(power, scale, HUGE_VALF, own_.data());
   shares_ = shares_ + (level * (1 / total) - shares_) * (1.0F / static_cast<float>(count_ + 1));
 }
 
@@ -126,18 +127,14 @@ void PulsePicker::learn() {
   slow_.count();
   latest_[next_] = own_;
   next_ = (next_ + 1) % latest_.size();
-  Lanes squares{};
-  Lanes relative_squares{};
   Envelope mixed;
+  Envelope usual;
+  kernels::mix(own_, weights_, mixed.data());
+  kernels::mix(recent_, weights_, usual.data());
   for (int bin = 0; bin < kCycleBins; ++bin) {
-    const Lanes difference = own_[bin] - recent_[bin];
-    const Lanes level = recent_[bin] + difference * 0.5F + kFloor;
-    const Lanes relative = difference / level;
-    mixed[bin] = sum(difference * weights_) / sum(level * weights_);
-    squares = squares + difference * difference;
-    relative_squares = relative_squares + relative * relative;
-    recent_[bin] = recent_[bin] + difference * gain;
+    mixed[bin] = (mixed[bin] - usual[bin]) / ((mixed[bin] + usual[bin]) / 2 + kFloor);
   }
+  const auto [squares, relative_squares] = kernels::approach(recent_, own_.data(), gain, kFloor);
   if (count_ == 1) return;
   const float spread_gain = 1.0F / static_cast<float>(count_ - 1);
   residual_ = residual_ + (squares * (1.0F / kCycleBins) - residual_) * spread_gain;
@@ -176,7 +173,8 @@ Envelope PulsePicker::mean_envelope(std::size_t band) const {
     for (int bin = 0; bin < kCycleBins; ++bin) result[bin] = kFloor + mean_[bin][band];
     return result;
   }
-  for (int bin = 0; bin < kCycleBins; ++bin) result[bin] = kFloor + sum(mean_[bin] * weights_);
+  kernels::mix(mean_, weights_, result.data());
+  for (float& power : result) power += kFloor;
   return smoothed(result);
 }
 

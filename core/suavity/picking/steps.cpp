@@ -7,7 +7,7 @@
 #include <numbers>
 
 #include "suavity/signal/fft.h"
-#include "suavity/signal/kernels.h"
+#include "suavity/signal/frame_kernels.h"
 
 namespace suavity {
 namespace {

@@ -125,8 +125,8 @@ Note Scale::note(double frequency_hz, double tonal_centre_hz) const {
                                 number_text(tonal_centre_hz) + " Hz: both must be above zero");
   }
   const int distance = static_cast<int>(std::lround(steps_ * octaves));
-  const int step = (distance % steps_ + steps_) % steps_;
-  return {(distance - step) / steps_, step};
+  const int octave = distance / steps_ - (distance % steps_ < 0 ? 1 : 0);
+  return {octave, distance - octave * steps_};
 }
 
 double Scale::frequency_hz(Note note, double tonal_centre_hz) const {

@@ -34,7 +34,7 @@ void Bridge::fill(std::span<float> block) {
 void Bridge::fit(const float* hole) {
   const std::span<const float> past(hole - lookback_, lookback_);
   const auto length = static_cast<float>(lookback_);
-  mean_ = kernels::moments(past, 0, 1).sum / length;
+  mean_ = kernels::total(past) / length;
   std::array<float, kLongestLookback + kOrder> tapered{};
   for (std::size_t i = 0; i < lookback_; ++i) {
     const float place = (static_cast<float>(i) + 0.5F) / length;

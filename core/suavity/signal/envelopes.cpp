@@ -45,19 +45,14 @@ Envelopes::Envelopes(double coarsest_frame)
 }
 
 void Envelopes::append(std::span<const float> sound) {
-  const std::span<Lanes> frames(scratch_.data(), sound.size() / kernels::kFrameSamples);
-  kernels::band_powers(bank_, sound.data(), frames);
-  levels_[0].append(frames);
+  kernels::band_powers(bank_, sound.data(), levels_[0].extend(kBlock / kernels::kFrameSamples));
 
   for (std::size_t level = 1; level < levels_.size(); ++level) {
     const std::int64_t first = levels_[level].end();
     const auto count = static_cast<std::size_t>(levels_[level - 1].end() / 2 - first);
     if (count == 0) break;
     const Lanes* finer = levels_[level - 1].view(2 * first - 1, {scratch_.data(), 2 * count + 1});
-    for (std::size_t i = 0; i < count; ++i) {
-      scratch_[i] = (finer[2 * i] + finer[2 * i + 2]) * 0.25F + finer[2 * i + 1] * 0.5F;
-    }
-    levels_[level].append({scratch_.data(), count});
+    kernels::halve(finer, levels_[level].extend(count));
   }
 }
 
@@ -85,12 +80,7 @@ void Envelopes::sample(double from, double step, std::span<Lanes> out) const {
   const auto needed = static_cast<std::size_t>(stride * static_cast<float>(out.size())) + 3;
   const Lanes* frames =
       levels_[level].view(static_cast<std::int64_t>(first), {room.data(), needed});
-  for (int i = 0; i < std::ssize(out); ++i) {
-    const float place = static_cast<float>(start - first) + stride * static_cast<float>(i);
-    const int frame = static_cast<int>(place);
-    out[i] =
-        frames[frame] + (frames[frame + 1] - frames[frame]) * (place - static_cast<float>(frame));
-  }
+  kernels::interpolate(frames, static_cast<float>(start - first), stride, out);
 }
 
 const Lanes& band_delays() {

@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
+#include "suavity/signal/frame_kernels.h"
 #include "suavity/signal/history.h"
-#include "suavity/signal/kernels.h"
 
 namespace suavity {
 

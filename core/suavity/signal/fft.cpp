@@ -6,27 +6,20 @@
 #include <array>
 #include <bit>
 #include <cmath>
-#include <new>
 #include <numbers>
-#include <vector>
 
+#include "suavity/signal/aligned.h"
 #include "suavity/signal/kernels.h"
 
 namespace suavity {
 namespace {
 
-float* allocate() {
-  float* memory = fftwf_alloc_real(kLargestFft + 2);
-  if (memory == nullptr) throw std::bad_alloc();
-  return memory;
-}
-
 /// A real transform is done as a complex one of half the size, for which FFTW's estimated plans
 /// are more than twice as fast.
 struct Plan {
   fftwf_plan pairs = nullptr;
-  std::vector<float> cosines;
-  std::vector<float> sines;
+  AlignedVector<float> cosines;
+  AlignedVector<float> sines;
 };
 using Plans = std::array<Plan, std::bit_width(kLargestFft) + 1>;
 
@@ -56,14 +49,14 @@ const Plans& plans(float* input, float* output) {
 
 }  // namespace
 
-void Fft::Free::operator()(float* memory) const { fftwf_free(memory); }
-
-Fft::Fft() : input_(allocate()), output_(allocate()) { plans(input_.get(), output_.get()); }
+Fft::Fft() : input_(kLargestFft + 2), output_(kLargestFft + 2) {
+  plans(input_.data(), output_.data());
+}
 
 void Fft::power_spectrum(const float* samples, std::span<const float> window, std::size_t size,
                          std::span<float> out) {
-  float* input = input_.get();
-  float* output = output_.get();
+  float* input = input_.data();
+  float* output = output_.data();
   kernels::apply_window(window, samples, input);
   std::fill(input + window.size(), input + size, 0.0F);
   const Plan& plan = plans(input, output)[std::bit_width(size)];
@@ -72,8 +65,8 @@ void Fft::power_spectrum(const float* samples, std::span<const float> window, st
   kernels::real_powers(output, size / 2, plan.cosines.data(), plan.sines.data(), out);
 }
 
-std::vector<float> hann_window(std::size_t size) {
-  std::vector<float> window(size);
+AlignedVector<float> hann_window(std::size_t size) {
+  AlignedVector<float> window(size);
   for (std::size_t i = 0; i < size; ++i) {
     const double sine = std::sin(std::numbers::pi * static_cast<double>(i) / size);
     window[i] = static_cast<float>(sine * sine);

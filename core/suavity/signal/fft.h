@@ -1,9 +1,9 @@
 #pragma once
 
 #include <cstddef>
-#include <memory>
 #include <span>
-#include <vector>
+
+#include "suavity/signal/aligned.h"
 
 namespace suavity {
 
@@ -16,7 +16,7 @@ class Fft {
   Fft();
 
   /// Room for the samples, where they are not at hand in one piece.
-  std::span<float> room(std::size_t count) { return {input_.get(), count}; }
+  std::span<float> room(std::size_t count) { return {input_.data(), count}; }
 
   /// The lowest `out.size()` bins for the samples, less their weighted mean, under `window` and
   /// padded with zeros to `size`, a power of two. It spoils room().
@@ -24,16 +24,12 @@ class Fft {
                       std::span<float> out);
 
  private:
-  struct Free {
-    void operator()(float* memory) const;
-  };
-
-  std::unique_ptr<float[], Free> input_;
-  std::unique_ptr<float[], Free> output_;
+  AlignedVector<float> input_;
+  AlignedVector<float> output_;
 };
 
 /// The periodic Hann window.
-std::vector<float> hann_window(std::size_t size);
+AlignedVector<float> hann_window(std::size_t size);
 
 /// What turns the sum of a power spectrum under that window into the sound's mean square.
 constexpr double mean_square_of_hann_power(std::size_t size) {

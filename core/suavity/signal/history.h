@@ -4,7 +4,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
-#include <vector>
+
+#include "suavity/signal/aligned.h"
 
 namespace suavity {
 
@@ -23,6 +24,15 @@ class History {
     end_ += std::ssize(items);
     next_ += items.size();
     if (next_ >= items_.size()) next_ -= items_.size();
+  }
+
+  /// Appends items that the caller is to write. Every count must divide the capacity, and be the
+  /// same.
+  std::span<T> extend(std::size_t count) {
+    const std::span<T> items(&items_[next_], count);
+    end_ += std::ssize(items);
+    next_ = next_ + count == items_.size() ? 0 : next_ + count;
+    return items;
   }
 
   std::int64_t begin() const { return std::max<std::int64_t>(0, end_ - std::ssize(items_)); }
@@ -60,7 +70,7 @@ class History {
     return back <= next_ ? next_ - back : next_ + items_.size() - back;
   }
 
-  std::vector<T> items_;
+  AlignedVector<T> items_;
   std::int64_t end_ = 0;
   /// The slot for the item at `end_`.
   std::size_t next_ = 0;

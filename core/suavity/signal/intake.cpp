@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "suavity/signal/kernels.h"
 
@@ -29,8 +30,10 @@ std::uint64_t count_flat_tops(std::span<const float> block, float peak) {
   return count;
 }
 
-std::uint64_t count_clipped(std::span<const float> block, float peak, std::uint64_t at_full_scale) {
-  return peak > kBeyondFullScale ? count_flat_tops(block, peak) : at_full_scale;
+std::uint64_t count_clipped(std::span<const float> block, float peak) {
+  if (peak < kClipped) return 0;
+  return peak > kBeyondFullScale ? count_flat_tops(block, peak)
+                                 : kernels::count_from(block, kClipped);
 }
 
 }  // namespace
@@ -57,23 +60,31 @@ Intake::Intake(int sample_rate_hz)
     : block_size_(kernels::kPadding * ((sample_rate_hz + 749) / 750)),  // About 21 ms.
       bridge_(sample_rate_hz),
       resampler_(sample_rate_hz, block_size_),
-      lookback_(std::max(bridge_.lookback(), resampler_.lookback())),
-      buffer_(lookback_ + block_size_) {}
+      lookback_(kernels::padded(std::max(bridge_.lookback(), resampler_.lookback()))),
+      buffer_(lookback_ + 4 * block_size_),
+      start_(lookback_) {}
+
+std::span<float> Intake::room() {
+  if (start_ + block_size_ > buffer_.size()) {
+    std::copy_n(&buffer_[start_ - lookback_], lookback_, buffer_.begin());
+    start_ = lookback_;
+  }
+  return {buffer_.data() + start_ + filled_, block_size_ - filled_};
+}
 
 Intake::Block Intake::take() {
   if (filled_ == 0) return {};
-  const std::span<float> block(&buffer_[lookback_], filled_);
+  const std::span<float> block(&buffer_[start_], filled_);
   const Tally tally = measure(block);
   if (!started_) {
     // Starting from zero would turn a DC offset into a knock.
-    std::fill_n(buffer_.begin(), lookback_, std::isnan(block[0]) ? 0 : block[0]);
+    std::fill_n(&buffer_[start_ - lookback_], lookback_, std::isnan(block[0]) ? 0 : block[0]);
     resampler_.forget_offset();
     started_ = true;
   }
   if (tally.lost > 0 || bridge_.busy()) bridge_.fill(block);
   const std::span<const float> sound = resampler_.process(block);
-  std::copy_n(&buffer_[filled_], lookback_, buffer_.begin());
-  filled_ = 0;
+  start_ += std::exchange(filled_, 0);
   return {tally, sound, block};
 }
 
@@ -86,14 +97,12 @@ std::span<const float> Intake::drain() {
 }
 
 Tally Intake::measure(std::span<float> block) {
-  kernels::flush_below(block, kSmallest);
   // Summing about one of the samples keeps a quiet sound's power on top of a large offset.
-  const double pivot = block[0];
-  const kernels::Moments moments = kernels::moments(block, block[0], kClipped);
+  const double pivot = std::abs(block[0]) < kSmallest ? 0 : block[0];
+  const auto moments = kernels::flush_and_measure(block, kSmallest, static_cast<float>(pivot));
   if (std::isfinite(moments.sum) && moments.peak <= kLargest) {
     const auto count = static_cast<double>(block.size());
-    return {block.size(), 0, count_clipped(block, moments.peak, moments.at_threshold),
-            moments.sum + count * pivot,
+    return {block.size(), 0, count_clipped(block, moments.peak), moments.sum + count * pivot,
             moments.sum_of_squares + pivot * (2.0 * moments.sum + count * pivot)};
   }
   Tally tally;
@@ -107,11 +116,10 @@ Tally Intake::measure(std::span<float> block) {
     sample = std::clamp(sample, -kLargest, kLargest);
     peak = std::max(peak, std::abs(sample));
     ++tally.received;
-    tally.clipped += std::abs(sample) >= kClipped ? 1 : 0;
     tally.sum += sample;
     tally.sum_of_squares += static_cast<double>(sample) * sample;
   }
-  tally.clipped = count_clipped(block, peak, tally.clipped);
+  tally.clipped = count_clipped(block, peak);
   return tally;
 }
 

@@ -3,8 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
-#include <vector>
 
+#include "suavity/signal/aligned.h"
 #include "suavity/signal/bridge.h"
 #include "suavity/signal/resampler.h"
 
@@ -31,14 +31,14 @@ class Intake {
   explicit Intake(int sample_rate_hz);
 
   /// The rest of the current block. Write NaN for a lost sample.
-  std::span<float> room() { return std::span(buffer_).subspan(lookback_ + filled_); }
+  std::span<float> room();
   void wrote(std::size_t count) { filled_ += count; }
 
   struct Block {
     Tally tally;
     /// Whole blocks at the analysis rate, or none; valid until the next block is taken.
     std::span<const float> sound;
-    /// The source's own samples; valid until more are written.
+    /// The source's own samples; valid until room() is called.
     std::span<const float> source{};
   };
   /// Ends the current block, however little it holds.
@@ -57,7 +57,9 @@ class Intake {
   Bridge bridge_;
   Resampler resampler_;
   std::size_t lookback_;
-  std::vector<float> buffer_;
+  /// Room for a few blocks, so that the lookback is seldom moved. The current one is at `start_`.
+  AlignedVector<float> buffer_;
+  std::size_t start_;
   std::size_t filled_ = 0;
   bool started_ = false;
 };

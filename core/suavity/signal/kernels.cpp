@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <numeric>
 
 // Highway includes this file again for each instruction set.
 #undef HWY_TARGET_INCLUDE
@@ -10,31 +11,28 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "suavity/signal/vectors-inl.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace suavity::kernels::HWY_NAMESPACE {
 
-namespace hn = hwy::HWY_NAMESPACE;
-
-using Wide = hn::CappedTag<float, kPadding>;
-using Eight = hn::CappedTag<float, kLanes>;
-using One = hn::CappedTag<float, 1>;
-
-/// Calls `step(tag, index)` on whole vectors, then on each value left over.
+/// Calls `step(tag, index)` on whole vectors, then on smaller ones for what is left.
 template <typename Step>
 HWY_INLINE void for_each_vector(std::size_t count, const Step& step) {
   const std::size_t width = hn::Lanes(Wide());
   std::size_t i = 0;
   for (; i + width <= count; i += width) step(Wide(), i);
+  for (; i + hn::Lanes(Four()) <= count; i += hn::Lanes(Four())) step(Four(), i);
   for (; i < count; ++i) step(One(), i);
 }
 
 template <typename Vector>
-HWY_INLINE float total(Vector vector) {
+HWY_INLINE float across(Vector vector) {
   return hn::GetLane(hn::SumOfLanes(Wide(), vector));
 }
 
-void from_s16(const std::byte* samples, std::span<float> out) {
-  for_each_vector(out.size(), [&](auto d, std::size_t i) HWY_ATTR {
+HWY_FLATTEN void from_s16(const std::byte* samples, std::span<float> out) {
+  for_each_vector(out.size(), [=](auto d, std::size_t i) HWY_ATTR {
     const hn::Rebind<std::int16_t, decltype(d)> narrow;
     const hn::Rebind<std::int32_t, decltype(d)> whole;
     std::array<std::int16_t, kPadding> aligned;
@@ -44,229 +42,171 @@ void from_s16(const std::byte* samples, std::span<float> out) {
   });
 }
 
-Moments moments(std::span<const float> samples, float pivot, float threshold) {
+/// The sum of `term(tag, index)` over so many values, in two parts so that neither waits as long.
+template <typename Term>
+HWY_INLINE float sum_of(std::size_t count, const Term& term) {
+  const Wide d;
+  const std::size_t width = hn::Lanes(d);
+  float result = 0;
+  if (count < width) {
+    for (std::size_t i = 0; i < count; ++i) result += hn::GetLane(term(One(), i));
+    return result;
+  }
+  // The last vector overlaps the one before.
+  const std::size_t whole = (count - 1) / width * width;
+  auto even = hn::IfThenZeroElse(hn::FirstN(d, whole + width - count), term(d, count - width));
+  auto odd = hn::Zero(d);
+  std::size_t i = 0;
+  for (; i + 2 * width <= whole; i += 2 * width) {
+    even = hn::Add(even, term(d, i));
+    odd = hn::Add(odd, term(d, i + width));
+  }
+  if (i < whole) odd = hn::Add(odd, term(d, i));
+  return across(hn::Add(even, odd));
+}
+
+HWY_FLATTEN float total(std::span<const float> values) {
+  return sum_of(values.size(),
+                [=](auto d, std::size_t i) HWY_ATTR { return hn::LoadU(d, &values[i]); });
+}
+
+HWY_FLATTEN float highest(std::span<const float> values) {
+  const Wide d;
+  auto peaks = hn::Zero(d);
+  std::size_t i = 0;
+  for (; i + hn::Lanes(d) <= values.size(); i += hn::Lanes(d)) {
+    peaks = hn::Max(peaks, hn::LoadU(d, &values[i]));
+  }
+  float peak = hn::GetLane(hn::MaxOfLanes(d, peaks));
+  for (const float value : values.subspan(i)) peak = std::max(peak, value);
+  return peak;
+}
+
+HWY_FLATTEN Moments flush_and_measure(std::span<float> samples, float least, float pivot) {
   const Wide d;
   auto sum = hn::Zero(d);
   auto squares = hn::Zero(d);
   auto peak = hn::Zero(d);
-  Moments result;
   std::size_t i = 0;
   for (; i + hn::Lanes(d) <= samples.size(); i += hn::Lanes(d)) {
-    const auto value = hn::LoadU(d, &samples[i]);
+    const auto raw = hn::LoadU(d, &samples[i]);
+    const auto magnitude = hn::Abs(raw);
+    const auto value = hn::IfThenZeroElse(hn::Lt(magnitude, hn::Set(d, least)), raw);
+    hn::StoreU(value, d, &samples[i]);
     const auto centred = hn::Sub(value, hn::Set(d, pivot));
     sum = hn::Add(sum, centred);
     squares = hn::MulAdd(centred, centred, squares);
-    peak = hn::Max(peak, hn::Abs(value));
-    result.at_threshold += hn::CountTrue(d, hn::Ge(hn::Abs(value), hn::Set(d, threshold)));
+    peak = hn::Max(peak, magnitude);
   }
-  result.sum = total(sum);
-  result.sum_of_squares = total(squares);
-  result.peak = hn::GetLane(hn::MaxOfLanes(d, peak));
-  for (const float value : samples.subspan(i)) {
+  Moments result{across(sum), across(squares), hn::GetLane(hn::MaxOfLanes(d, peak))};
+  for (float& value : samples.subspan(i)) {
+    result.peak = std::max(result.peak, std::abs(value));
+    if (std::abs(value) < least) value = 0;
     result.sum += value - pivot;
     result.sum_of_squares += (value - pivot) * (value - pivot);
-    result.peak = std::max(result.peak, std::abs(value));
-    result.at_threshold += std::abs(value) >= threshold ? 1 : 0;
   }
   return result;
 }
 
-void flush_below(std::span<float> samples, float least) {
-  for_each_vector(samples.size(), [&](auto d, std::size_t i) HWY_ATTR {
-    const auto value = hn::LoadU(d, &samples[i]);
-    hn::StoreU(hn::IfThenZeroElse(hn::Lt(hn::Abs(value), hn::Set(d, least)), value), d,
-               &samples[i]);
+HWY_FLATTEN std::size_t count_from(std::span<const float> values, float threshold) {
+  std::size_t count = 0;
+  for_each_vector(values.size(), [&](auto d, std::size_t i) HWY_ATTR {
+    count += hn::CountTrue(d, hn::Ge(hn::Abs(hn::LoadU(d, &values[i])), hn::Set(d, threshold)));
+  });
+  return count;
+}
+
+HWY_FLATTEN float dot(std::span<const float> a, const float* b) {
+  return sum_of(a.size(), [=](auto d, std::size_t i) HWY_ATTR {
+    return hn::Mul(hn::LoadU(d, &a[i]), hn::LoadU(d, b + i));
   });
 }
 
-float dot(std::span<const float> a, const float* b) {
+// A lane is an output. That takes a few more products than a lane for each tap would, but no load
+// crosses a cache line, and no lanes need adding up.
+HWY_FLATTEN void filter_groups(const GroupFilter& filter, const float* samples,
+                               std::size_t sample_stride, float* out, std::size_t out_stride,
+                               std::size_t count) {
   const Wide d;
-  auto sum = hn::Zero(d);
-  std::size_t i = 0;
-  for (; i + hn::Lanes(d) <= a.size(); i += hn::Lanes(d)) {
-    sum = hn::MulAdd(hn::LoadU(d, &a[i]), hn::LoadU(d, b + i), sum);
+  for (std::size_t column = 0; column < kPadding; column += hn::Lanes(d)) {
+    const std::size_t first = filter.first_rows[column];
+    const std::size_t end = filter.first_rows[column + hn::Lanes(d) - 1] + filter.taps;
+    const float* weights = filter.weights + column;
+    const auto add = [&](const float* x, std::size_t row, auto& sum) HWY_ATTR {
+      sum = hn::MulAdd(hn::Load(d, weights + row * kPadding), hn::Set(d, x[row]), sum);
+    };
+    std::size_t group = 0;
+    // Four groups share each row of weights.
+    for (; group + 4 <= count; group += 4) {
+      const float* x = samples + group * sample_stride;
+      const auto add_row = [&](std::size_t row, auto& a, auto& b, auto& c, auto& e) HWY_ATTR {
+        add(x, row, a);
+        add(x + sample_stride, row, b);
+        add(x + 2 * sample_stride, row, c);
+        add(x + 3 * sample_stride, row, e);
+      };
+      auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0, t0 = s0, t1 = s0, t2 = s0, t3 = s0;
+      std::size_t row = first;
+      for (; row + 2 <= end; row += 2) {
+        add_row(row, s0, s1, s2, s3);
+        add_row(row + 1, t0, t1, t2, t3);
+      }
+      if (row < end) add_row(row, s0, s1, s2, s3);
+      float* y = out + group * out_stride + column;
+      hn::StoreU(hn::Add(s0, t0), d, y);
+      hn::StoreU(hn::Add(s1, t1), d, y + out_stride);
+      hn::StoreU(hn::Add(s2, t2), d, y + 2 * out_stride);
+      hn::StoreU(hn::Add(s3, t3), d, y + 3 * out_stride);
+    }
+    for (; group < count; ++group) {
+      const float* x = samples + group * sample_stride;
+      auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0;
+      std::size_t row = first;
+      for (; row + 4 <= end; row += 4) {
+        add(x, row, s0);
+        add(x, row + 1, s1);
+        add(x, row + 2, s2);
+        add(x, row + 3, s3);
+      }
+      for (; row < end; ++row) add(x, row, s0);
+      hn::StoreU(hn::Add(hn::Add(s0, s1), hn::Add(s2, s3)), d, out + group * out_stride + column);
+    }
   }
-  float result = total(sum);
-  for (; i < a.size(); ++i) result += a[i] * b[i];
-  return result;
 }
 
-void polyphase(const float* samples, std::int64_t origin, const std::uint32_t* sample_offsets,
-               const float* coefficients, const std::uint32_t* coefficient_offsets,
-               std::size_t taps, std::span<float> out) {
-  const Wide d;
-  std::size_t n = 0;
+HWY_FLATTEN void sum_runs(const float* values, const std::uint16_t* starts, std::span<float> out) {
+  std::size_t run = 0;
 #if HWY_TARGET != HWY_SCALAR
-  // Four outputs at once share the work of adding up their lanes.
-  const hn::CappedTag<float, 4> four;
-  for (; n + 4 <= out.size(); n += 4) {
-    std::array<const float*, 4> x{};
-    std::array<const float*, 4> h{};
-    for (std::size_t k = 0; k < 4; ++k) {
-      x[k] = samples + (sample_offsets[n + k] - origin);
-      h[k] = coefficients + coefficient_offsets[n + k];
-    }
-    auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0;
-    for (std::size_t i = 0; i < taps; i += hn::Lanes(d)) {
-      s0 = hn::MulAdd(hn::LoadU(d, x[0] + i), hn::LoadU(d, h[0] + i), s0);
-      s1 = hn::MulAdd(hn::LoadU(d, x[1] + i), hn::LoadU(d, h[1] + i), s1);
-      s2 = hn::MulAdd(hn::LoadU(d, x[2] + i), hn::LoadU(d, h[2] + i), s2);
-      s3 = hn::MulAdd(hn::LoadU(d, x[3] + i), hn::LoadU(d, h[3] + i), s3);
-    }
-    const auto fold = [&](auto a, auto b) HWY_ATTR {
-      return hn::Add(hn::InterleaveLower(d, a, b), hn::InterleaveUpper(d, a, b));
-    };
-    alignas(64) std::array<float, kPadding> parts;
-    hn::Store(fold(fold(s0, s2), fold(s1, s3)), d, parts.data());
-    auto sums = hn::Load(four, parts.data());
-    for (std::size_t i = 4; i < hn::Lanes(d); i += 4)
-      sums = hn::Add(sums, hn::Load(four, &parts[i]));
-    hn::StoreU(sums, four, &out[n]);
+  // Four runs at once share the work of adding up their lanes.
+  const Four d;
+  static constexpr std::array<float, 8> kLast{0, 0, 0, 0, 1, 1, 1, 1};
+  const auto parts = [&](std::size_t index) HWY_ATTR {
+    const std::size_t end = starts[index + 1];
+    std::size_t at = starts[index];
+    auto sums = hn::Zero(d);
+    for (; at + 4 < end; at += 4) sums = hn::Add(sums, hn::LoadU(d, values + at));
+    return hn::MulAdd(hn::LoadU(d, values + end - 4), hn::LoadU(d, &kLast[end - at]), sums);
+  };
+  const auto fold = [&](auto a, auto b) HWY_ATTR {
+    return hn::Add(hn::InterleaveLower(d, a, b), hn::InterleaveUpper(d, a, b));
+  };
+  for (; run + 4 <= out.size(); run += 4) {
+    hn::StoreU(fold(fold(parts(run), parts(run + 2)), fold(parts(run + 1), parts(run + 3))), d,
+               &out[run]);
   }
 #endif
-  for (; n < out.size(); ++n) {
-    const float* x = samples + (sample_offsets[n] - origin);
-    const float* h = coefficients + coefficient_offsets[n];
-    auto sum = hn::Zero(d);
-    for (std::size_t i = 0; i < taps; i += hn::Lanes(d)) {
-      sum = hn::MulAdd(hn::LoadU(d, x + i), hn::LoadU(d, h + i), sum);
-    }
-    out[n] = total(sum);
+  for (; run < out.size(); ++run) {
+    out[run] = std::accumulate(values + starts[run], values + starts[run + 1], 0.0F);
   }
 }
 
-void band_powers(FilterBank& bank, const float* samples, std::span<Lanes> frames) {
-  // Keeps the filters' state from decaying into denormals in digital silence.
-  constexpr float kBias = 1e-12F;
-  const Eight d;
-  std::array<float, 2> inputs{};
-  for (std::size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
-    const auto a1 = hn::LoadU(d, &bank.feedback1[lane]);
-    const auto a2 = hn::LoadU(d, &bank.feedback2[lane]);
-    auto y1 = hn::LoadU(d, &bank.state[0][lane]);
-    auto y2 = hn::LoadU(d, &bank.state[1][lane]);
-    auto z1 = hn::LoadU(d, &bank.state[2][lane]);
-    auto z2 = hn::LoadU(d, &bank.state[3][lane]);
-    auto [x1, x2] = bank.last_inputs;
-    const float* x = samples;
-    for (Lanes& frame : frames) {
-      auto outputs = hn::Zero(d);
-      auto slopes = hn::Zero(d);
-      HWY_UNROLL(8)
-      for (std::size_t i = 0; i < kFrameSamples; ++i, ++x) {
-        const auto input = hn::Set(d, *x - x2 + (i == 0 ? kBias : 0));
-        const auto y = hn::MulAdd(a1, y1, hn::MulAdd(a2, y2, input));
-        const auto z = hn::MulAdd(a1, z1, hn::MulAdd(a2, z2, hn::Sub(y, y2)));
-        const auto slope = hn::Sub(z, z2);
-        outputs = hn::MulAdd(z1, z1, outputs);
-        slopes = hn::MulAdd(slope, slope, slopes);
-        x2 = x1;
-        x1 = *x;
-        y2 = y1;
-        y1 = y;
-        z2 = z1;
-        z1 = z;
-      }
-      hn::StoreU(hn::MulAdd(outputs, hn::LoadU(d, &bank.output_gain[lane]),
-                            hn::Mul(slopes, hn::LoadU(d, &bank.slope_gain[lane]))),
-                 d, &frame[lane]);
-    }
-    hn::StoreU(y1, d, &bank.state[0][lane]);
-    hn::StoreU(y2, d, &bank.state[1][lane]);
-    hn::StoreU(z1, d, &bank.state[2][lane]);
-    hn::StoreU(z2, d, &bank.state[3][lane]);
-    inputs = {x1, x2};
-  }
-  bank.last_inputs = inputs;
-}
-
-/// The exponent's bits, plus a cubic through the logarithm of the mantissa.
-template <typename Tag, typename Vector>
-HWY_INLINE Vector log2(Tag d, Vector value) {
-  const hn::RebindToSigned<Tag> bits_tag;
-  const auto bits = hn::BitCast(bits_tag, value);
-  const auto exponent = hn::ConvertTo(d, hn::Sub(hn::ShiftRight<23>(bits), hn::Set(bits_tag, 127)));
-  const auto fraction = hn::Mul(hn::ConvertTo(d, hn::And(bits, hn::Set(bits_tag, 0x7FFFFF))),
-                                hn::Set(d, 1.0F / 0x800000));
-  const auto curve = hn::MulAdd(hn::MulAdd(fraction, hn::Set(d, 0.1564F), hn::Set(d, -0.5773F)),
-                                fraction, hn::Set(d, 1.4209F));
-  return hn::MulAdd(curve, fraction, exponent);
-}
-
-void log2_values(std::span<const float> values, float floor, float* out) {
-  for_each_vector(values.size(), [&](auto d, std::size_t i) HWY_ATTR {
+HWY_FLATTEN void log2_values(std::span<const float> values, float floor, float* out) {
+  for_each_vector(values.size(), [=](auto d, std::size_t i) HWY_ATTR {
     hn::StoreU(log2(d, hn::Add(hn::LoadU(d, &values[i]), hn::Set(d, floor))), d, out + i);
   });
 }
 
-void log2_frames(std::span<Lanes> frames, const Lanes& floor) {
-  const Eight d;
-  for (std::size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
-    const auto least = hn::LoadU(d, &floor[lane]);
-    for (Lanes& frame : frames) {
-      hn::StoreU(log2(d, hn::Add(hn::LoadU(d, &frame[lane]), least)), d, &frame[lane]);
-    }
-  }
-}
-
-void scale_within(std::span<Lanes> frames, const Lanes& scale, float limit) {
-  const Eight d;
-  for (std::size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
-    const auto factor = hn::LoadU(d, &scale[lane]);
-    for (Lanes& frame : frames) {
-      const auto value = hn::Mul(hn::LoadU(d, &frame[lane]), factor);
-      hn::StoreU(hn::Min(hn::Max(value, hn::Set(d, -limit)), hn::Set(d, limit)), d, &frame[lane]);
-    }
-  }
-}
-
-void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> out) {
-  const Eight d;
-  for (std::size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
-    std::size_t lag = 0;
-    // Eight sums at once hide the latency of each.
-    for (; lag + 8 <= out.size(); lag += 8) {
-      auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0, s4 = s0, s5 = s0, s6 = s0, s7 = s0;
-      for (std::size_t t = 0; t < a.size(); ++t) {
-        const auto value = hn::LoadU(d, &a[t][lane]);
-        const Lanes* later = b + t + lag;
-        s0 = hn::MulAdd(value, hn::LoadU(d, &later[0][lane]), s0);
-        s1 = hn::MulAdd(value, hn::LoadU(d, &later[1][lane]), s1);
-        s2 = hn::MulAdd(value, hn::LoadU(d, &later[2][lane]), s2);
-        s3 = hn::MulAdd(value, hn::LoadU(d, &later[3][lane]), s3);
-        s4 = hn::MulAdd(value, hn::LoadU(d, &later[4][lane]), s4);
-        s5 = hn::MulAdd(value, hn::LoadU(d, &later[5][lane]), s5);
-        s6 = hn::MulAdd(value, hn::LoadU(d, &later[6][lane]), s6);
-        s7 = hn::MulAdd(value, hn::LoadU(d, &later[7][lane]), s7);
-      }
-      hn::StoreU(s0, d, &out[lag][lane]);
-      hn::StoreU(s1, d, &out[lag + 1][lane]);
-      hn::StoreU(s2, d, &out[lag + 2][lane]);
-      hn::StoreU(s3, d, &out[lag + 3][lane]);
-      hn::StoreU(s4, d, &out[lag + 4][lane]);
-      hn::StoreU(s5, d, &out[lag + 5][lane]);
-      hn::StoreU(s6, d, &out[lag + 6][lane]);
-      hn::StoreU(s7, d, &out[lag + 7][lane]);
-    }
-    for (; lag < out.size(); ++lag) {
-      const auto add = [&](std::size_t t, auto& sum) HWY_ATTR {
-        sum = hn::MulAdd(hn::LoadU(d, &a[t][lane]), hn::LoadU(d, &b[t + lag][lane]), sum);
-      };
-      auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0;
-      std::size_t t = 0;
-      for (; t + 4 <= a.size(); t += 4) {
-        add(t, s0);
-        add(t + 1, s1);
-        add(t + 2, s2);
-        add(t + 3, s3);
-      }
-      for (; t < a.size(); ++t) add(t, s0);
-      hn::StoreU(hn::Add(hn::Add(s0, s1), hn::Add(s2, s3)), d, &out[lag][lane]);
-    }
-  }
-}
-
-float nth_smallest(std::span<const float> values, std::size_t rank) {
+HWY_FLATTEN float nth_smallest(std::span<const float> values, std::size_t rank) {
   const Wide wide;
   const hn::RebindToSigned<Wide> counts;
   const std::size_t width = hn::Lanes(wide);
@@ -290,32 +230,17 @@ float nth_smallest(std::span<const float> values, std::size_t rank) {
   return hn::GetLane(hn::MaxOfLanes(wide, highest));
 }
 
-void apply_window(std::span<const float> window, const float* samples, float* out) {
-  const Wide wide;
-  auto weights = hn::Zero(wide);
-  auto weighted = hn::Zero(wide);
-  std::size_t at = 0;
-  for (; at + hn::Lanes(wide) <= window.size(); at += hn::Lanes(wide)) {
-    const auto weight = hn::LoadU(wide, &window[at]);
-    weights = hn::Add(weights, weight);
-    weighted = hn::MulAdd(weight, hn::LoadU(wide, samples + at), weighted);
-  }
-  float weight = total(weights);
-  float sum = total(weighted);
-  for (; at < window.size(); ++at) {
-    weight += window[at];
-    sum += window[at] * samples[at];
-  }
-  const float offset = sum / weight;
-  for_each_vector(window.size(), [&](auto d, std::size_t i) HWY_ATTR {
+HWY_FLATTEN void apply_window(std::span<const float> window, const float* samples, float* out) {
+  const float offset = dot(window, samples) / total(window);
+  for_each_vector(window.size(), [=](auto d, std::size_t i) HWY_ATTR {
     const auto centred = hn::Sub(hn::LoadU(d, samples + i), hn::Set(d, offset));
     hn::StoreU(hn::Mul(centred, hn::LoadU(d, &window[i])), d, out + i);
   });
 }
 
-void real_powers(const float* pairs, std::size_t count, const float* cosines, const float* sines,
-                 std::span<float> out) {
-  for_each_vector(out.size(), [&](auto d, std::size_t i) HWY_ATTR {
+HWY_FLATTEN void real_powers(const float* pairs, std::size_t count, const float* cosines,
+                             const float* sines, std::span<float> out) {
+  for_each_vector(out.size(), [=](auto d, std::size_t i) HWY_ATTR {
     auto a_real = hn::Zero(d), a_imaginary = a_real, b_real = a_real, b_imaginary = a_real;
     hn::LoadInterleaved2(d, pairs + 2 * i, a_real, a_imaginary);
     hn::LoadInterleaved2(d, pairs + 2 * (count + 1 - i - hn::Lanes(d)), b_real, b_imaginary);
@@ -335,15 +260,15 @@ void real_powers(const float* pairs, std::size_t count, const float* cosines, co
   });
 }
 
-void blend(std::span<float> into, float keep, const float* values, float gain) {
-  for_each_vector(into.size(), [&](auto d, std::size_t i) HWY_ATTR {
+HWY_FLATTEN void blend(std::span<float> into, float keep, const float* values, float gain) {
+  for_each_vector(into.size(), [=](auto d, std::size_t i) HWY_ATTR {
     const auto kept = hn::Mul(hn::LoadU(d, &into[i]), hn::Set(d, keep));
     hn::StoreU(hn::MulAdd(hn::LoadU(d, values + i), hn::Set(d, gain), kept), d, &into[i]);
   });
 }
 
-void limit_to_neighbours(std::span<float> values, const float* means, float limit) {
-  for_each_vector(values.size(), [&](auto d, std::size_t i) HWY_ATTR {
+HWY_FLATTEN void limit_to_neighbours(std::span<float> values, const float* means, float limit) {
+  for_each_vector(values.size(), [=](auto d, std::size_t i) HWY_ATTR {
     const auto around = hn::Add(hn::Add(hn::LoadU(d, means + i - 1), hn::LoadU(d, means + i)),
                                 hn::Add(hn::LoadU(d, means + i + 1), hn::Set(d, 1e-10F)));
     hn::StoreU(hn::Min(hn::LoadU(d, &values[i]), hn::Mul(around, hn::Set(d, limit))), d,
@@ -358,15 +283,14 @@ HWY_AFTER_NAMESPACE();
 namespace suavity::kernels {
 
 HWY_EXPORT(from_s16);
-HWY_EXPORT(moments);
-HWY_EXPORT(flush_below);
+HWY_EXPORT(total);
+HWY_EXPORT(highest);
+HWY_EXPORT(flush_and_measure);
+HWY_EXPORT(count_from);
 HWY_EXPORT(dot);
-HWY_EXPORT(polyphase);
-HWY_EXPORT(band_powers);
+HWY_EXPORT(filter_groups);
+HWY_EXPORT(sum_runs);
 HWY_EXPORT(log2_values);
-HWY_EXPORT(log2_frames);
-HWY_EXPORT(scale_within);
-HWY_EXPORT(lagged_products);
 HWY_EXPORT(nth_smallest);
 HWY_EXPORT(apply_window);
 HWY_EXPORT(real_powers);
@@ -377,41 +301,31 @@ void from_s16(const std::byte* samples, std::span<float> out) {
   HWY_DYNAMIC_DISPATCH(from_s16)(samples, out);
 }
 
-Moments moments(std::span<const float> samples, float pivot, float threshold) {
-  return HWY_DYNAMIC_DISPATCH(moments)(samples, pivot, threshold);
+float total(std::span<const float> values) { return HWY_DYNAMIC_DISPATCH(total)(values); }
+
+float highest(std::span<const float> values) { return HWY_DYNAMIC_DISPATCH(highest)(values); }
+
+Moments flush_and_measure(std::span<float> samples, float least, float pivot) {
+  return HWY_DYNAMIC_DISPATCH(flush_and_measure)(samples, least, pivot);
 }
 
-void flush_below(std::span<float> samples, float least) {
-  HWY_DYNAMIC_DISPATCH(flush_below)(samples, least);
+std::size_t count_from(std::span<const float> values, float threshold) {
+  return HWY_DYNAMIC_DISPATCH(count_from)(values, threshold);
 }
 
 float dot(std::span<const float> a, const float* b) { return HWY_DYNAMIC_DISPATCH(dot)(a, b); }
 
-void polyphase(const float* samples, std::int64_t origin, const std::uint32_t* sample_offsets,
-               const float* coefficients, const std::uint32_t* coefficient_offsets,
-               std::size_t taps, std::span<float> out) {
-  HWY_DYNAMIC_DISPATCH(polyphase)
-  (samples, origin, sample_offsets, coefficients, coefficient_offsets, taps, out);
+void filter_groups(const GroupFilter& filter, const float* samples, std::size_t sample_stride,
+                   float* out, std::size_t out_stride, std::size_t count) {
+  HWY_DYNAMIC_DISPATCH(filter_groups)(filter, samples, sample_stride, out, out_stride, count);
 }
 
-void band_powers(FilterBank& bank, const float* samples, std::span<Lanes> frames) {
-  HWY_DYNAMIC_DISPATCH(band_powers)(bank, samples, frames);
+void sum_runs(const float* values, const std::uint16_t* starts, std::span<float> out) {
+  HWY_DYNAMIC_DISPATCH(sum_runs)(values, starts, out);
 }
 
 void log2_above(std::span<const float> values, float floor, float* out) {
   HWY_DYNAMIC_DISPATCH(log2_values)(values, floor, out);
-}
-
-void log2_above(std::span<Lanes> frames, const Lanes& floor) {
-  HWY_DYNAMIC_DISPATCH(log2_frames)(frames, floor);
-}
-
-void scale_within(std::span<Lanes> frames, const Lanes& scale, float limit) {
-  HWY_DYNAMIC_DISPATCH(scale_within)(frames, scale, limit);
-}
-
-void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> out) {
-  HWY_DYNAMIC_DISPATCH(lagged_products)(a, b, out);
 }
 
 float nth_smallest(std::span<const float> values, std::size_t rank) {

@@ -5,16 +5,21 @@
 #include <cstdint>
 #include <span>
 
-#include "suavity/signal/lanes.h"
-
 /// The loops that take the time, in vector code chosen for the processor at run time.
 namespace suavity::kernels {
 
 /// Lengths that are multiples of this suit every vector width in use.
 inline constexpr std::size_t kPadding = 16;
+constexpr std::size_t padded(std::size_t count) {
+  return (count + kPadding - 1) / kPadding * kPadding;
+}
 
 /// Native 16-bit samples, at any alignment, to floats with full scale at 1.
 void from_s16(const std::byte* samples, std::span<float> out);
+
+float total(std::span<const float> values);
+/// Of values that are not negative.
+float highest(std::span<const float> values);
 
 struct Moments {
   /// Of the samples less the pivot. Not finite if any sample is not.
@@ -22,13 +27,12 @@ struct Moments {
   float sum_of_squares = 0;
   /// The largest magnitude.
   float peak = 0;
-  /// The number of samples whose magnitude is at least the threshold.
-  std::size_t at_threshold = 0;
 };
-Moments moments(std::span<const float> samples, float pivot, float threshold);
+/// It also sets magnitudes below `least` to zero, since arithmetic on denormals is slow.
+Moments flush_and_measure(std::span<float> samples, float least, float pivot);
 
-/// Sets magnitudes below `least` to zero, since arithmetic on denormals is slow.
-void flush_below(std::span<float> samples, float least);
+/// How many have a magnitude of at least the threshold.
+std::size_t count_from(std::span<const float> values, float threshold);
 
 /// What would stand at `rank` if they were sorted. The work grows with the square of their number,
 /// but has no branch to mispredict, and so wins for up to about a hundred.
@@ -36,42 +40,23 @@ float nth_smallest(std::span<const float> values, std::size_t rank);
 
 float dot(std::span<const float> a, const float* b);
 
-/// For each output, the dot product of `taps` samples and `taps` coefficients, both at the given
-/// offsets. `samples` points at offset `origin`. `taps` is a multiple of kPadding.
-void polyphase(const float* samples, std::int64_t origin, const std::uint32_t* sample_offsets,
-               const float* coefficients, const std::uint32_t* coefficient_offsets,
-               std::size_t taps, std::span<float> out);
-
-/// Eight band-pass filters, each two equal biquads in series.
-struct FilterBank {
-  Lanes feedback1{};
-  Lanes feedback2{};
-  /// What the squared output and its squared slope add to the power.
-  Lanes output_gain{};
-  Lanes slope_gain{};
-  std::array<Lanes, 4> state{};
-  std::array<float, 2> last_inputs{};
+/// A filter that makes a group of kPadding outputs from a run of samples.
+struct GroupFilter {
+  /// For each sample a row, with its weight in each output. They start a cache line.
+  const float* weights = nullptr;
+  /// An output weighs `taps` samples from its first row on, and later ones start no earlier.
+  std::array<std::uint32_t, kPadding> first_rows{};
+  std::uint32_t taps = 0;
 };
-inline constexpr std::size_t kFrameSamples = 8;
-/// Each band's power in each frame of kFrameSamples samples.
-void band_powers(FilterBank& bank, const float* samples, std::span<Lanes> frames);
+/// Makes `count` groups, each a stride after the last among the samples and among the outputs.
+void filter_groups(const GroupFilter& filter, const float* samples, std::size_t sample_stride,
+                   float* out, std::size_t out_stride, std::size_t count);
+
+/// out[i] = the sum of the values from starts[i] up to starts[i + 1]. The first is 4 or more.
+void sum_runs(const float* values, const std::uint16_t* starts, std::span<float> out);
 
 /// log2(value + floor), to within 0.002.
 void log2_above(std::span<const float> values, float floor, float* out);
-void log2_above(std::span<Lanes> frames, const Lanes& floor);
-
-/// Multiplies each frame by `scale`, and limits the result to `limit` either way.
-void scale_within(std::span<Lanes> frames, const Lanes& scale, float limit);
-
-/// out[lag] = the sum over t of a[t] * b[t + lag], lane by lane. `b` is as long as that needs.
-void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> out);
-
-/// The sum over t of a[t] * b[t].
-inline Lanes products(std::span<const Lanes> a, const Lanes* b) {
-  Lanes total;
-  lagged_products(a, b, {&total, 1});
-  return total;
-}
 
 /// out = window * (the samples less their mean under the window).
 void apply_window(std::span<const float> window, const float* samples, float* out);

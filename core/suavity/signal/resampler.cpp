@@ -5,6 +5,7 @@
 #include <numbers>
 #include <numeric>
 
+#include "suavity/signal/frame_kernels.h"
 #include "suavity/signal/kernels.h"
 #include "suavity/signal/rate.h"
 
@@ -13,22 +14,25 @@ namespace {
 
 using kernels::kFrameSamples;
 
-/// Odd rates get the nearest of this many phases, which leaves errors near -60 dB.
-constexpr std::uint32_t kMostPhases = 320;
+constexpr std::int64_t kGroup = kernels::kPadding;
+constexpr std::int64_t kGroupsInBlock = kBlock / kGroup;
+/// Odd rates get the nearest of this many phases, which leaves errors near -60 dB. Above 48 kHz a
+/// sample is shorter, and fewer do as well.
+constexpr std::int64_t kMostPhases = 320;
 /// A Kaiser window for 70 dB, and the taps that it needs times the transition's share of the rate.
 constexpr double kKaiserBeta = 6.76;
 constexpr double kTapsByTransition = 4.25;
 
 /// The filter's delay at 8 kHz is just under this, and every faster rate is given the same. Then
 /// the analysis sees the same samples whatever the rate, and makes the same close calls.
-constexpr std::uint64_t kDelay = 64;
+constexpr std::int64_t kDelay = 64;
 
-std::size_t taps_for(int rate_hz) {
+std::int64_t taps_for(int rate_hz) {
   // Aliases and images may fall anywhere above the highest note.
   const double lower_rate_hz = std::min(rate_hz, kAnalysisRateHz);
   const double transition_hz = std::max(lower_rate_hz - 2 * kHighestNoteHz, 0.09 * lower_rate_hz);
   const double taps = kTapsByTransition * rate_hz / transition_hz;
-  return kernels::kPadding * static_cast<std::size_t>(std::ceil(taps / kernels::kPadding));
+  return kGroup * static_cast<std::int64_t>(std::ceil(taps / kGroup));
 }
 
 /// By its power series. std::cyl_bessel_i would take a quarter of a short file's time.
@@ -42,75 +46,94 @@ double bessel_i0(double x) {
   return sum;
 }
 
+/// The weights for an output that lies this share of a sample after the last of their first half.
+void design_phase(double cutoff, double lateness, std::span<double> taps) {
+  const double half = static_cast<double>(taps.size()) / 2;
+  for (std::size_t tap = 0; tap < taps.size(); ++tap) {
+    const double distance = static_cast<double>(tap) + 1 - half - lateness;
+    const double angle = std::numbers::pi * cutoff * distance;
+    const double taper = std::sqrt(std::max(0.0, 1 - distance * distance / (half * half)));
+    taps[tap] = (angle == 0 ? 1 : std::sin(angle) / angle) * bessel_i0(kKaiserBeta * taper);
+  }
+  // With unequal gains the phases would turn a DC offset into a tone.
+  const double gain = std::accumulate(taps.begin(), taps.end(), 0.0);
+  for (double& tap : taps) tap /= gain;
+}
+
+std::int64_t wrapped(std::int64_t value, std::int64_t period) {
+  return (value % period + period) % period;
+}
+
 }  // namespace
 
 Resampler::Resampler(int source_rate_hz, std::size_t longest_block)
     : source_rate_hz_(source_rate_hz),
       up_(kAnalysisRateHz / std::gcd(source_rate_hz, kAnalysisRateHz)),
       down_(source_rate_hz / std::gcd(source_rate_hz, kAnalysisRateHz)),
-      phases_(std::min(up_, kMostPhases)),
+      pattern_(up_ / std::gcd(up_, kGroup)),
       taps_(taps_for(source_rate_hz)),
+      delay_(std::max(kDelay * down_, taps_ / 2 * up_)),
+      lookback_((kGroupsInBlock * kGroup * down_ + delay_) / up_ + taps_ / 2 + 1),
+      filters_(std::min({pattern_, kMostPhases, kMostPhases * 48000 / source_rate_hz})),
       output_(longest_block * up_ / down_ + 2 * kBlock) {
-  // Each row starts a cache line, which saves the widest loads from crossing one.
-  coefficients_.reserve(phases_ * taps_ + kernels::kPadding);
-  const std::size_t first =
-      -reinterpret_cast<std::uintptr_t>(coefficients_.data()) / sizeof(float) % kernels::kPadding;
-  coefficients_.resize(first);
-  design_filter();
-  // In steps of 1/up_ of an input sample.
-  const std::uint64_t own_delay = taps_ / 2 * up_;
-  const std::uint64_t padding = std::max(kDelay * down_, own_delay) - own_delay;
-  padding_ = (padding + up_ - 1) / up_;
-  for (std::uint64_t n = 0; n < up_ + output_.size(); ++n) {
-    const std::uint64_t place = n * down_ + padding_ * up_ - padding;
-    sample_offsets_.push_back(static_cast<std::uint32_t>(place / up_));
-    coefficient_offsets_.push_back(
-        static_cast<std::uint32_t>(first + place % up_ * phases_ / up_ * taps_));
+  design_filters();
+}
+
+void Resampler::design_filters() {
+  const double cutoff = std::min(1.0, static_cast<double>(kAnalysisRateHz) / source_rate_hz_);
+  const std::int64_t phases = std::ssize(filters_);
+  const std::int64_t rows = taps_ + (kGroup - 1) * down_ / up_ + 1;
+  weights_.resize(phases * rows * kGroup);
+  // Times are `phases` times finer here. No group starts before the earliest.
+  const std::int64_t sample = up_ * phases;
+  const std::int64_t earliest = wrapped(-delay_, up_ / pattern_) * phases;
+  std::vector<double> taps(taps_);
+  for (std::int64_t phase = 0; phase < phases; ++phase) {
+    kernels::GroupFilter& filter = filters_[phase];
+    float* weights = &weights_[phase * rows * kGroup];
+    filter.weights = weights;
+    filter.taps = static_cast<std::uint32_t>(taps_);
+    for (std::int64_t output = 0; output < kGroup; ++output) {
+      const std::int64_t time = earliest + phase * up_ + output * down_ * phases;
+      const std::int64_t first = time / sample;
+      filter.first_rows[output] = static_cast<std::uint32_t>(first);
+      design_phase(cutoff, static_cast<double>(time % sample) / static_cast<double>(sample), taps);
+      for (std::int64_t tap = 0; tap < taps_; ++tap) {
+        weights[(first + tap) * kGroup + output] = static_cast<float>(taps[tap]);
+      }
+    }
   }
 }
 
-void Resampler::design_filter() {
-  const double cutoff = std::min(1.0, static_cast<double>(kAnalysisRateHz) / source_rate_hz_);
-  const double half = static_cast<double>(taps_) / 2;
-  std::vector<double> row(taps_);
-  for (std::uint32_t phase = 0; phase < phases_; ++phase) {
-    for (std::size_t tap = 0; tap < taps_; ++tap) {
-      const double distance =
-          static_cast<double>(tap) + 1 - half - static_cast<double>(phase) / phases_;
-      const double angle = std::numbers::pi * cutoff * distance;
-      const double taper = std::sqrt(std::max(0.0, 1 - distance * distance / (half * half)));
-      row[tap] = (angle == 0 ? 1 : std::sin(angle) / angle) * bessel_i0(kKaiserBeta * taper);
-    }
-    // With unequal gains the phases would turn a DC offset into a tone.
-    const double gain = std::accumulate(row.begin(), row.end(), 0.0);
-    for (const double value : row) coefficients_.push_back(static_cast<float>(value / gain));
+void Resampler::make_block(const float* samples, float* out) {
+  // Groups that are a pattern apart have the same filter.
+  for (std::int64_t group = 0; group < std::min(pattern_, kGroupsInBlock); ++group) {
+    const std::int64_t time = next_ + group * kGroup * down_ - delay_;
+    const std::int64_t lateness = wrapped(time, up_);
+    const std::int64_t phase = lateness / (up_ / pattern_) * std::ssize(filters_) / pattern_;
+    kernels::filter_groups(filters_[phase], samples + (time - lateness) / up_ + 1 - taps_ / 2,
+                           pattern_ * kGroup * down_ / up_, out + group * kGroup, pattern_ * kGroup,
+                           (kGroupsInBlock - group + pattern_ - 1) / pattern_);
   }
 }
 
 std::span<const float> Resampler::process(std::span<const float> block) {
-  std::copy(output_.data() + given_, output_.data() + made_, output_.data());
-  made_ -= given_;
-
-  const std::int64_t available = consumed_ + std::ssize(block);
-  const auto end = static_cast<std::uint32_t>((available * up_ + down_ - 1) / down_);
-  const std::uint32_t count = end - next_;
-  kernels::polyphase(block.data() + 1 - taps_ - padding_, consumed_, &sample_offsets_[next_],
-                     coefficients_.data(), &coefficient_offsets_[next_], taps_,
-                     {&output_[made_], count});
-  made_ += count;
-  next_ = end % up_;
-  consumed_ = available - static_cast<std::int64_t>(end / up_) * down_;
-
-  given_ = made_ - made_ % kBlock;
-  for (std::size_t at = 0; at < given_; at += kBlock) remove_offset({&output_[at], kBlock});
-  return {output_.data(), given_};
+  constexpr std::int64_t kOutputs = kBlock;
+  const std::int64_t end = std::ssize(block) * up_;
+  std::size_t made = 0;
+  for (; next_ + (kOutputs - 1) * down_ < end; next_ += kOutputs * down_, made += kBlock) {
+    make_block(block.data(), &output_[made]);
+    remove_offset({&output_[made], kBlock});
+  }
+  next_ -= end;
+  return {output_.data(), made};
 }
 
 /// A 3 Hz high-pass whose estimate moves once a frame, so that the loop can be vectorised.
 void Resampler::remove_offset(std::span<float> samples) {
   constexpr float kGain = 2 * std::numbers::pi_v<float> * 3 / kAnalysisRateHz;
   if (!offset_known_) {
-    offset_ = kernels::moments(samples, 0, 1).sum / static_cast<float>(samples.size());
+    offset_ = kernels::total(samples) / static_cast<float>(samples.size());
     offset_known_ = true;
   }
   float offset = std::abs(offset_) < 1e-15F ? 0 : offset_;

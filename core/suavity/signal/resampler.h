@@ -5,6 +5,8 @@
 #include <span>
 #include <vector>
 
+#include "suavity/signal/aligned.h"
+#include "suavity/signal/kernels.h"
 #include "suavity/signal/rate.h"
 
 namespace suavity {
@@ -13,9 +15,11 @@ namespace suavity {
 class Resampler {
  public:
   Resampler(int source_rate_hz, std::size_t longest_block);
+  Resampler(const Resampler&) = delete;
+  Resampler& operator=(const Resampler&) = delete;
 
   /// How many samples before a block must be readable.
-  std::size_t lookback() const { return taps_ + padding_; }
+  std::size_t lookback() const { return lookback_; }
 
   /// Returns whole blocks of kBlock samples, valid until the next call.
   std::span<const float> process(std::span<const float> block);
@@ -23,27 +27,26 @@ class Resampler {
   void forget_offset() { offset_known_ = false; }
 
  private:
-  void design_filter();
+  void design_filters();
+  void make_block(const float* samples, float* out);
   void remove_offset(std::span<float> samples);
 
   int source_rate_hz_;
   /// The rates' ratio in lowest terms: `up_` outputs for `down_` inputs.
-  std::uint32_t up_;
-  std::uint32_t down_;
-  std::uint32_t phases_;
-  std::size_t taps_;
-  /// Input samples of delay besides the filter's own.
-  std::size_t padding_ = 0;
-  std::vector<float> coefficients_;
-  /// Where each of a run of outputs reads; the pattern repeats every `up_` outputs.
-  std::vector<std::uint32_t> sample_offsets_;
-  std::vector<std::uint32_t> coefficient_offsets_;
-  /// The next output's place in the pattern, and the inputs since the pattern began.
-  std::uint32_t next_ = 0;
-  std::int64_t consumed_ = 0;
-  std::vector<float> output_;
-  std::size_t given_ = 0;
-  std::size_t made_ = 0;
+  std::int64_t up_;
+  std::int64_t down_;
+  /// Outputs are made in groups, whose place between two inputs repeats after so many of them.
+  std::int64_t pattern_;
+  std::int64_t taps_;
+  /// Times are in steps of 1/up_ of an input sample.
+  std::int64_t delay_;
+  std::size_t lookback_;
+  /// One for each place at which a group can start, or for as many as are kept.
+  std::vector<kernels::GroupFilter> filters_;
+  AlignedVector<float> weights_;
+  /// When the next block of outputs starts, from the start of the next block of inputs.
+  std::int64_t next_ = 0;
+  AlignedVector<float> output_;
   float offset_ = 0;
   bool offset_known_ = false;
 };

@@ -7,14 +7,15 @@
 namespace suavity {
 
 Spectra::Spectra(double bandwidth_hz)
-    : bins_(static_cast<std::size_t>(bandwidth_hz / kBinHz) + 1), frames_(bins_ * kKept) {}
+    : bins_(static_cast<std::size_t>(bandwidth_hz / kBinHz) + 1),
+      frames_(kernels::padded(bins_) * kKept) {}
 
 bool Spectra::advance(const History<float>& sound, Fft& fft) {
   if (sound.end() < next_start_ + static_cast<std::int64_t>(kFrameLength)) return false;
-  static const std::vector<float> window = hann_window(kFrameLength);
+  static const auto window = hann_window(kFrameLength);
   latest_ = (latest_ + 1) % kKept;
   fft.power_spectrum(sound.view(next_start_, fft.room(kFrameLength)), window, kFrameLength,
-                     {&frames_[latest_ * bins_], bins_});
+                     {&frames_[latest_ * kernels::padded(bins_)], bins_});
   count_ = std::min(count_ + 1, kKept);
   next_start_ += kHop;
   return true;
@@ -26,7 +27,7 @@ void Spectra::restart(std::int64_t from) {
 }
 
 std::span<const float> Spectra::frame(std::size_t age) const {
-  return {&frames_[(latest_ + kKept - age) % kKept * bins_], bins_};
+  return {&frames_[(latest_ + kKept - age) % kKept * kernels::padded(bins_)], bins_};
 }
 
 double Spectra::centre(std::size_t age) const {

@@ -3,8 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
-#include <vector>
 
+#include "suavity/signal/aligned.h"
 #include "suavity/signal/fft.h"
 #include "suavity/signal/history.h"
 #include "suavity/signal/rate.h"
@@ -38,7 +38,7 @@ class Spectra {
 
  private:
   std::size_t bins_;
-  std::vector<float> frames_;
+  AlignedVector<float> frames_;
   std::size_t latest_ = 0;
   std::size_t count_ = 0;
   std::int64_t next_start_ = 0;

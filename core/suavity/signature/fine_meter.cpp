@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "suavity/signal/frame_kernels.h"
 #include "suavity/signal/kernels.h"
 #include "suavity/signature/decibels.h"
 
@@ -107,7 +108,7 @@ void FineMeter::restart() {
 void FineMeter::close_segment(Fft& fft) {
   Measures& segment = segments_[count_ % kWindowSegments];
   segment.frames = static_cast<float>(frames_);
-  const float total = kernels::moments(spectrum_, 0, 1).sum / segment.frames;
+  const float total = kernels::total(spectrum_) / segment.frames;
   const float least = kLeastShare * total + 1e-20F;
   measure_spectra(segment, least);
   measure_envelopes(segment, least * kMeanSquare);
@@ -178,13 +179,14 @@ void FineMeter::measure_impacts(Measures& segment, float least, Fft& fft) {
       each_lane([&](std::size_t band) { return band < kFirstImpactBand ? 0 : 1 / usual[band]; });
   std::shift_left(impact_envelope_.begin(), impact_envelope_.end(), std::ssize(powers));
   const std::span fresh = std::span(impact_envelope_).last(powers.size());
-  for (std::size_t t = 0; t < powers.size(); ++t) fresh[t] = std::sqrt(sum(powers[t] * weights));
-  const float offset = kernels::moments(fresh, 0, 1).sum / static_cast<float>(fresh.size());
+  kernels::mix(powers, weights, fresh.data());
+  for (float& value : fresh) value = std::sqrt(value);
+  const float offset = kernels::total(fresh) / static_cast<float>(fresh.size());
   for (float& value : fresh) value -= offset;
 
   segment.envelope_spectra = count_ == 0 ? 0 : 1;
   if (count_ == 0) return;
-  static const std::vector<float> window = hann_window(kImpactFrames);
+  static const auto window = hann_window(kImpactFrames);
   fft.power_spectrum(impact_envelope_.data(), window, kImpactFrames, segment.envelope_spectrum);
 }
 

@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "suavity/signal/aligned.h"
 #include "suavity/signal/recent_sound.h"
 #include "suavity/signature/impacts.h"
 #include "suavity/signature/peaks.h"
@@ -77,7 +78,7 @@ class FineMeter {
   // The open segment.
   std::size_t frames_ = 0;
   std::size_t skipped_ = 0;
-  std::vector<float> spectrum_;
+  AlignedVector<float> spectrum_;
   std::array<BandPowers, kSegmentFrames> bands_{};
   std::vector<Lanes> envelopes_;
   /// The envelope of the upper bands together, through this segment and the last.

@@ -4,7 +4,6 @@
 #include <array>
 #include <cmath>
 #include <functional>
-#include <optional>
 
 #include "suavity/signal/fft.h"
 #include "suavity/signal/kernels.h"
@@ -44,35 +43,44 @@ struct Comb {
   float height_db = 0;
 };
 
-/// None for a tooth beyond the spectrum.
-std::optional<float> tooth_db(const Heights& heights, float spacing, int tooth) {
-  const auto bin = static_cast<int>(spacing * static_cast<float>(tooth));
-  if (bin + 1 >= std::ssize(heights)) return std::nullopt;
-  return std::max(std::max(heights[bin], heights[bin + 1]), 0.0F);
+/// What a tooth between each bin and the next has above `base`. The last is beyond the spectrum.
+Heights excess_of(const Heights& heights, float base) {
+  Heights excess;
+  for (std::size_t bin = 0; bin + 1 < kImpactBins; ++bin) {
+    const float higher = heights[bin] > heights[bin + 1] ? heights[bin] : heights[bin + 1];
+    excess[bin] = (higher > 0 ? higher : 0) - base;
+  }
+  excess.back() = 0;
+  return excess;
 }
 
-float score_of(const Heights& heights, float spacing, float chance) {
+int bin_of(float spacing, int tooth) {
+  constexpr float kBeyond = kImpactBins - 1;
+  const float place = spacing * static_cast<float>(tooth);
+  return static_cast<int>(place < kBeyond ? place : kBeyond);
+}
+
+float score_of(const Heights& excess, float spacing) {
   // Teeth fall off, so the later ones say less.
   static const auto weights = [] {
     std::array<float, kMostTeeth> all;
     for (int i = 0; i < kMostTeeth; ++i) all[i] = 1 / std::sqrt(static_cast<float>(i + 1));
     return all;
   }();
-  float score = 0;
-  for (int tooth = 1; tooth <= kMostTeeth; ++tooth) {
-    const auto db = tooth_db(heights, spacing, tooth);
-    if (!db) break;
-    score += (*db - chance / 2) * weights[tooth - 1];
-  }
-  return score;
+  std::array<int, kMostTeeth> bins;
+  for (int i = 0; i < kMostTeeth; ++i) bins[i] = bin_of(spacing, i + 1);
+  std::array<float, 4> scores{};
+#pragma GCC unroll 16
+  for (int i = 0; i < kMostTeeth; ++i) scores[i % 4] += excess[bins[i]] * weights[i];
+  return (scores[0] + scores[1]) + (scores[2] + scores[3]);
 }
 
 float height_of(const Heights& heights, float spacing) {
   BoundedVector<float, kFirstTeeth> first;
   for (int tooth = 1; !first.full(); ++tooth) {
-    const auto db = tooth_db(heights, spacing, tooth);
-    if (!db) break;
-    first.push_back(*db);
+    const int bin = bin_of(spacing, tooth);
+    if (bin + 1 == std::ssize(heights)) break;
+    first.push_back(std::max({heights[bin], heights[bin + 1], 0.0F}));
   }
   return quantile(first, 0.49);
 }
@@ -80,22 +88,25 @@ float height_of(const Heights& heights, float spacing) {
 /// Tries each of the highest peaks as each tooth of a comb.
 Comb best_comb(const Heights& heights, float chance) {
   std::array<Peak, kSeeds> seeds{};
+  float least = chance;
   for (std::size_t bin = 2; bin + 1 < heights.size(); ++bin) {
     const float db = heights[bin];
-    if (db < chance || db <= seeds.back().db || db <= heights[bin - 1] || db < heights[bin + 1]) {
+    if (db < least || db <= seeds.back().db || db <= heights[bin - 1] || db < heights[bin + 1]) {
       continue;
     }
     const double offset = vertex(heights[bin - 1], db, heights[bin + 1]);
     seeds.back() = {static_cast<float>(static_cast<double>(bin) + offset), db};
     std::ranges::sort(seeds, std::greater{}, &Peak::db);
+    least = std::max(chance, seeds.back().db);
   }
+  const Heights excess = excess_of(heights, chance / 2);
   Comb best;
   for (const Peak& seed : seeds) {
     for (int tooth = 1; tooth <= kMostTeeth; ++tooth) {
       const float spacing = seed.hz / static_cast<float>(tooth);
       if (spacing < kLeastRateBins) break;
       if (spacing > kMostRateBins) continue;
-      const float score = score_of(heights, spacing, chance);
+      const float score = score_of(excess, spacing);
       if (score <= best.score) continue;
       const float height_db = height_of(heights, spacing);
       if (height_db >= kLeastHeightShare * chance) best = {spacing, score, height_db};

@@ -108,12 +108,23 @@ FloorAndPeaks find_floor_and_peaks(std::span<const float> cells) {
   std::array<float, kMaxCells> floor;
   running_median(cells, kFloorReach, floor);
 
-  FloorAndPeaks result;
+  std::array<float, kMaxCells> capped;
   for (std::size_t i = 0; i < cells.size(); ++i) {
-    const auto bins = static_cast<float>(all[i].bins);
-    result.total += cells[i] * bins;
-    if (all[i].band == kSignatureBands) continue;
-    result.floor[all[i].band] += std::min(cells[i], kLineOverFloor * floor[i]) * bins;
+    const float most = kLineOverFloor * floor[i];
+    capped[i] = cells[i] < most ? cells[i] : most;
+  }
+
+  FloorAndPeaks result;
+  // A band's cells are in a row.
+  for (std::size_t i = 0; i < cells.size();) {
+    const std::size_t band = all[i].band;
+    float under_lines = 0;
+    for (; i < cells.size() && all[i].band == band; ++i) {
+      const auto bins = static_cast<float>(all[i].bins);
+      result.total += cells[i] * bins;
+      under_lines += capped[i] * bins;
+    }
+    if (band != kSignatureBands) result.floor[band] = under_lines;
   }
 
   struct Candidate {
@@ -124,10 +135,10 @@ FloorAndPeaks find_floor_and_peaks(std::span<const float> cells) {
   const float deepest = kDeepestShare * result.total + 1e-30F;
   const float least = from_db(kLeastPeakDb);
   for (std::size_t i = 2; i + 2 < cells.size(); ++i) {
-    const float ratio = cells[i] / (floor[i] + deepest);
-    if (ratio >= least && cells[i] > std::max(cells[i - 2], cells[i - 1]) &&
+    if (cells[i] < least * (floor[i] + deepest)) continue;
+    if (cells[i] > std::max(cells[i - 2], cells[i - 1]) &&
         cells[i] >= std::max(cells[i + 1], cells[i + 2])) {
-      found.push_back({ratio, i});
+      found.push_back({cells[i] / (floor[i] + deepest), i});
     }
   }
   const std::span kept(found.data(), std::min(found.size(), kMaxPeaks));

@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "suavity/signal/aligned.h"
 #include "suavity/signature/fine_meter.h"
 #include "suavity/signature/signature.h"
 #include "suavity/tones/prominence.h"
@@ -52,7 +53,7 @@ class TimbreMeter {
   FineMeter fine_;
   /// Where the last hole of more than a few milliseconds ended.
   double hole_end_ = -static_cast<double>(Spectra::kFrameLength);
-  std::vector<float> interval_;
+  AlignedVector<float> interval_;
   std::size_t interval_frames_ = 0;
   std::vector<double> whole_;
   std::size_t whole_frames_ = 0;

@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "suavity/signal/aligned.h"
 #include "suavity/signal/fft.h"
 #include "suavity/signature/signature.h"
 
@@ -32,11 +33,11 @@ class TrebleMeter {
  private:
   std::uint32_t random();
 
-  std::vector<float> window_;
+  AlignedVector<float> window_;
   /// The bands' edges, in bins.
   std::vector<double> edges_;
-  std::vector<float> spectrum_;
-  std::vector<float> sum_;
+  AlignedVector<float> spectrum_;
+  AlignedVector<float> sum_;
   int spectra_ = 0;
   std::uint32_t state_ = 1;
   std::array<float, kMaxTrebleBands> powers_{};

@@ -18,7 +18,7 @@ float floor_around(std::span<const float> power, std::size_t bin) {
       std::min(bin - std::min(bin - 1, kNeighbourhood / 2), power.size() - kNeighbourhood);
   std::array<float, kNeighbourhood> logs;
   kernels::log2_above(power.subspan(first, kNeighbourhood), 1e-30F, logs.data());
-  return std::exp2(kernels::moments(logs, 0, 1).sum / kNeighbourhood);
+  return std::exp2(kernels::total(logs) / kNeighbourhood);
 }
 
 bool is_peak(std::span<const float> power, std::size_t bin) {
@@ -73,7 +73,7 @@ std::optional<Line> line_near(std::span<const float> power, double bin, double r
 }
 
 double power_above_rumble(std::span<const float> power) {
-  return kernels::moments(power.subspan(kLowestBin - 2), 0, 1).sum + 1e-30;
+  return kernels::total(power.subspan(kLowestBin - 2)) + 1e-30;
 }
 
 double power_between(std::span<const float> power, double from_bin, double to_bin) {
@@ -84,7 +84,7 @@ double power_between(std::span<const float> power, double from_bin, double to_bi
   const auto last = static_cast<std::size_t>(to);
   if (first == last) return power[first] * (to - from);
   return power[first] * (static_cast<double>(first + 1) - from) +
-         kernels::moments(power.subspan(first + 1, last - first - 1), 0, 1).sum +
+         kernels::total(power.subspan(first + 1, last - first - 1)) +
          power[last] * (to - static_cast<double>(last));
 }
 
