@@ -264,7 +264,7 @@ void CyclePicker::hear_notes(const CycleSpan& span, std::size_t index,
 float CyclePicker::own_weight(const CycleSpan& span, std::size_t index, const NotePeak& peak,
                               double hz) const {
   if (is_tone(span)) return own_in_tone(span, peak, hz);
-  if (own_by_strength(peak.strength) == 1) return 1;
+  if (is_loud(peak.strength)) return 1;
   const Track& before = tracks_[(index + tracks_.size() - 1) % tracks_.size()];
   return own_in_knock(peak, before.background.power_at(hz), tracks_[index].background.power_at(hz));
 }

@@ -60,10 +60,11 @@ void CycleFinder::follow(bool ending) {
     follower_->advance(ending, cycles_);
     impression_.add(cycles_);
     const double period = follower_->period();
-    if (follower_->doubt() == 0) sure_until_ = sound_.now() - 1.5 * period;
-    if (follower_->doubt() > kTrouble) forget_earlier_speed();
+    const double doubt = follower_->doubt();
+    if (doubt == 0) sure_until_ = sound_.now() - 1.5 * period;
+    if (doubt > kTrouble) forget_earlier_speed();
     const bool is_tone = std::holds_alternative<ToneFollower>(lock_);
-    if (follower_->doubt() >= 1 || has_strayed(period, range_, is_tone)) release();
+    if (doubt >= 1 || has_strayed(period, range_, is_tone)) release();
   }
 }
 

@@ -163,6 +163,7 @@ bool EnvelopeFollower::has_next(double periods) const {
 }
 
 double EnvelopeFollower::doubt() const {
+  if (misses_ == 0) return 0;
   // A lock that is only just made has not earned as much patience.
   const double patience = std::max(kPatienceCycles, std::min(kPatience / period_, hits_ / 4.0));
   return misses_ / patience;

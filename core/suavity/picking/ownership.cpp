@@ -57,13 +57,17 @@ float Background::power_at(double frequency_hz) const {
 
 float own_by_strength(float strength) { return log_ramp(strength, kFaint, kLoud); }
 
+bool is_loud(float strength) { return strength >= kLoud; }
+
 float own_in_knock(const NotePeak& peak, float before, float after) {
   const auto above = [&](float background) { return peak.steady_power / (background + 1e-30F); };
   // A note may ring to the end of its chord, or follow a chord too short to show it missing.
   const float struck = log_ramp(above(std::min(before, after)), kLeastAttack, kSureAttack);
   // A neighbour that knocks nearly in step looks struck for many cycles, but seldom by much.
-  const float credible = std::max(log_ramp(peak.share, kLeastShare, kSureShare),
-                                  log_ramp(above(after), kLeastDecay, kSureDecay));
+  float credible = log_ramp(peak.share, kLeastShare, kSureShare);
+  if (credible < struck)
+    credible = std::max(credible, log_ramp(above(after), kLeastDecay, kSureDecay));
+  if (std::min(struck, credible) == 1) return 1;
   return std::max(own_by_strength(peak.strength), std::min(struck, credible));
 }
 

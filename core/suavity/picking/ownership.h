@@ -33,6 +33,8 @@ class Background {
 
 /// `strength` is the power of a note, or of a pulse's rise, over that of the whole sound.
 float own_by_strength(float strength);
+/// Whether that gives it full weight.
+bool is_loud(float strength);
 /// For a note of a knock, from the backgrounds before its pulse and at the end of its chord.
 float own_in_knock(const NotePeak& peak, float before, float after);
 /// For a note of a hum, whose orders are `spacing_hz` apart.

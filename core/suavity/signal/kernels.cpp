@@ -132,26 +132,30 @@ HWY_FLATTEN void filter_groups(const GroupFilter& filter, const float* samples,
     const std::size_t first = filter.first_rows[column];
     const std::size_t end = filter.first_rows[column + hn::Lanes(d) - 1] + filter.taps;
     const float* weights = filter.weights + column;
-    const auto add = [&](const float* x, std::size_t row, auto& sum) HWY_ATTR {
-      sum = hn::MulAdd(hn::Load(d, weights + row * kPadding), hn::Set(d, x[row]), sum);
-    };
     std::size_t group = 0;
     // Four groups share each row of weights.
     for (; group + 4 <= count; group += 4) {
-      const float* x = samples + group * sample_stride;
+      const float* w = weights + first * kPadding;
+      std::array<const float*, 4> x;
+      for (std::size_t k = 0; k < 4; ++k) x[k] = samples + (group + k) * sample_stride + first;
       const auto add_row = [&](std::size_t row, auto& a, auto& b, auto& c, auto& e) HWY_ATTR {
-        add(x, row, a);
-        add(x + sample_stride, row, b);
-        add(x + 2 * sample_stride, row, c);
-        add(x + 3 * sample_stride, row, e);
+        const auto weight = hn::Load(d, w + row * kPadding);
+        a = hn::MulAdd(weight, hn::Set(d, x[0][row]), a);
+        b = hn::MulAdd(weight, hn::Set(d, x[1][row]), b);
+        c = hn::MulAdd(weight, hn::Set(d, x[2][row]), c);
+        e = hn::MulAdd(weight, hn::Set(d, x[3][row]), e);
       };
       auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0, t0 = s0, t1 = s0, t2 = s0, t3 = s0;
-      std::size_t row = first;
-      for (; row + 2 <= end; row += 2) {
-        add_row(row, s0, s1, s2, s3);
-        add_row(row + 1, t0, t1, t2, t3);
+      std::size_t left = end - first;
+      for (; left >= 8; left -= 8, w += 8 * kPadding) {
+#pragma GCC unroll 4
+        for (std::size_t row = 0; row < 8; row += 2) {
+          add_row(row, s0, s1, s2, s3);
+          add_row(row + 1, t0, t1, t2, t3);
+        }
+        x = {x[0] + 8, x[1] + 8, x[2] + 8, x[3] + 8};
       }
-      if (row < end) add_row(row, s0, s1, s2, s3);
+      for (std::size_t row = 0; row < left; ++row) add_row(row, s0, s1, s2, s3);
       float* y = out + group * out_stride + column;
       hn::StoreU(hn::Add(s0, t0), d, y);
       hn::StoreU(hn::Add(s1, t1), d, y + out_stride);
@@ -160,15 +164,18 @@ HWY_FLATTEN void filter_groups(const GroupFilter& filter, const float* samples,
     }
     for (; group < count; ++group) {
       const float* x = samples + group * sample_stride;
+      const auto add = [&](std::size_t row, auto& sum) HWY_ATTR {
+        sum = hn::MulAdd(hn::Load(d, weights + row * kPadding), hn::Set(d, x[row]), sum);
+      };
       auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0;
       std::size_t row = first;
       for (; row + 4 <= end; row += 4) {
-        add(x, row, s0);
-        add(x, row + 1, s1);
-        add(x, row + 2, s2);
-        add(x, row + 3, s3);
+        add(row, s0);
+        add(row + 1, s1);
+        add(row + 2, s2);
+        add(row + 3, s3);
       }
-      for (; row < end; ++row) add(x, row, s0);
+      for (; row < end; ++row) add(row, s0);
       hn::StoreU(hn::Add(hn::Add(s0, s1), hn::Add(s2, s3)), d, out + group * out_stride + column);
     }
   }
