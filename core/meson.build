@@ -1,13 +1,8 @@
 fftw_dep = [dependency('fftw3f'), cpp.find_library('fftw3f_threads')]
-highway_dep = dependency('libhwy', include_type: 'system')
-if host_machine.cpu_family() == 'aarch64'
-  # Every ARM64 processor has NEON. The kernels are written and tested for vectors of a known size,
-  # which those of SVE are not.
-  highway_dep = declare_dependency(
-    compile_args: '-DHWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)',
-    dependencies: highway_dep,
-  )
-endif
+highway_dep = dependency('libhwy', include_type: 'system').partial_dependency(
+  compile_args: true,
+  includes: true,
+)
 
 version_header = configure_file(
   output: 'suavity-version.h',
@@ -74,6 +69,7 @@ core_library = shared_library(
     'suavity/signal/envelopes.cpp',
     'suavity/signal/fft.cpp',
     'suavity/signal/frame_kernels.cpp',
+    'suavity/signal/instruction_sets.cpp',
     'suavity/signal/intake.cpp',
     'suavity/signal/kernels.cpp',
     'suavity/signal/resampler.cpp',

@@ -1,7 +1,6 @@
 #include "suavity/signal/kernels.h"
 
 #include <gtest/gtest.h>
-#include <hwy/targets.h>
 
 #include <algorithm>
 #include <cmath>
@@ -14,6 +13,7 @@
 #include "suavity/signal/aligned.h"
 #include "suavity/signal/fft.h"
 #include "suavity/signal/frame_kernels.h"
+#include "suavity/signal/instruction_sets.h"
 #include "tests/core/test_machines.h"
 
 namespace suavity {
@@ -22,10 +22,10 @@ namespace {
 using test::Sound;
 
 /// Runs a test on each instruction set that this processor has, and compares with plain loops.
-class Kernels : public ::testing::TestWithParam<std::int64_t> {
+class Kernels : public ::testing::TestWithParam<std::size_t> {
  protected:
-  void SetUp() override { hwy::SetSupportedTargetsForTest(GetParam()); }
-  void TearDown() override { hwy::SetSupportedTargetsForTest(0); }
+  void SetUp() override { kernels::instruction_set = GetParam(); }
+  void TearDown() override { kernels::instruction_set = kernels::instruction_sets().size() - 1; }
 
   static std::vector<Lanes> frames_of(const Sound& values) {
     std::vector<Lanes> frames(values.size() / kLanes);
@@ -39,8 +39,11 @@ class Kernels : public ::testing::TestWithParam<std::int64_t> {
   Sound b_ = test::white_noise(0.05, 2, 0.5);
 };
 
-INSTANTIATE_TEST_SUITE_P(Targets, Kernels, ::testing::ValuesIn(hwy::SupportedAndGeneratedTargets()),
-                         [](const auto& target) { return hwy::TargetName(target.param); });
+INSTANTIATE_TEST_SUITE_P(Targets, Kernels,
+                         ::testing::Range<std::size_t>(0, kernels::instruction_sets().size()),
+                         [](const auto& target) {
+                           return kernels::instruction_sets()[target.param];
+                         });
 
 TEST_P(Kernels, ConvertSixteenBitsAtAnOddAddress) {
   std::vector<std::byte> bytes(1 + 2 * a_.size());

@@ -31,7 +31,7 @@ test(
       'tones_test.cpp',
       'tracking_test.cpp',
     ),
-    dependencies: [test_machines_dep, gtest_dep, highway_dep, cpp.find_library('rapidcheck')],
+    dependencies: [test_machines_dep, gtest_dep, cpp.find_library('rapidcheck')],
     override_options: test_options,
   ),
   protocol: 'gtest',

@@ -26,6 +26,8 @@ constexpr int kCyclesToKnowBackground = 8;
 constexpr int kCyclesBetweenBackgrounds = 4;
 /// The pulses are picked again when a third of their mean is new, or after this many cycles.
 constexpr int kMostCyclesBetweenPicks = 32;
+/// A mean that has not moved would give the same pulses, so this many picks in a row may be spared.
+constexpr int kMostPicksSpared = 3;
 /// A pulse that moves by less than one of the paper's ranges is still the same pulse.
 constexpr double kSamePlace = 1.0 * kCycleBins / kCycleRanges;
 /// Enough for the dither to even out in a second or two, whatever the period. A window never
@@ -40,6 +42,10 @@ constexpr float kCentreWeight = 0.25F;
 
 constexpr std::array kScores{&Suavity::rhythmic, &Suavity::tonal, &Suavity::harmonic,
                              &Suavity::overall};
+
+int cycles_between_picks(int in_mean) {
+  return std::clamp(in_mean / 3, 1, kMostCyclesBetweenPicks);
+}
 
 bool is_tone(const CycleSpan& span) { return span.frame_age >= 0; }
 
@@ -193,7 +199,15 @@ void CyclePicker::pick_pulses(double period, std::span<const CycleSpan> earlier)
       tracks_.back().bins = bins;
     }
   }
-  until_pulses_ = std::clamp(pulses_.count() / 3, 1, kMostCyclesBetweenPicks);
+  until_pulses_ = cycles_between_picks(pulses_.count());
+  picks_spared_ = 0;
+}
+
+void CyclePicker::review_pulses(double period) {
+  if (picks_spared_ == kMostPicksSpared || !pulses_.has_settled())
+    return pick_pulses(period, earlier_);
+  ++picks_spared_;
+  until_pulses_ = cycles_between_picks(pulses_.count());
 }
 
 ChordSpectrum CyclePicker::spectrum_of(const CycleSpan& span, const Track& track) {
@@ -220,7 +234,7 @@ void CyclePicker::hear_chords(const CycleSpan& span, const BandEnvelopes& bands)
     pulses_.look_at(bands);
     if (is_new) {
       pulses_.learn();
-      if (--until_pulses_ <= 0) pick_pulses(span.length, earlier_);
+      if (--until_pulses_ <= 0) review_pulses(span.length);
       remember(span);
       const bool due = --until_backgrounds_ <= 0;
       if (due) until_backgrounds_ = kCyclesBetweenBackgrounds;

@@ -82,6 +82,7 @@ class CyclePicker {
     Frequencies literal{};
   };
 
+  void review_pulses(double period);
   void pick_pulses(double period, std::span<const CycleSpan> earlier);
   ChordSpectrum spectrum_of(const CycleSpan& span, const Track& track);
   void learn_background(const CycleSpan& span, float level, Track& track);
@@ -112,6 +113,7 @@ class CyclePicker {
   /// The start of the last cycle that start() has put into the means.
   double studied_until_ = 0;
   int until_pulses_ = 0;
+  int picks_spared_ = 0;
   int until_backgrounds_ = 0;
   std::uint32_t next_draw_ = 0;
   /// The tracks that the written cycle has, and the bin at which it starts.

@@ -54,8 +54,9 @@ std::size_t ChordAnalyser::fft_size(double length, std::size_t usual) {
       (length > size / 4 || usual == kSmallestFft)) {
     return usual;
   }
-  // A short chord's few bins are each a large part of a step, so they are padded out.
-  const double padded = length * (length < 512 ? 1.5 : 0.95);
+  // A short chord's few bins are each a large part of a step, so they are padded out. A longer
+  // one never gets a smaller transform.
+  const double padded = std::max(std::min(1.5 * length, 512.0), 0.95 * length);
   return std::clamp(std::bit_ceil(static_cast<std::size_t>(padded)), kSmallestFft, kLargestFft);
 }
 

@@ -36,6 +36,8 @@ constexpr double kStepRiseTime = 6;
 constexpr float kClearLogRise = 2.5F;
 /// Over a band's level. It keeps ripples in a silent stretch from counting as rises.
 constexpr float kFloor = 0.03F;
+/// A mean cycle has settled if no power in it has moved by this share, far less than any step.
+constexpr float kSettled = 0.03F;
 /// A band more than 30 dB below the whole sound is scaled up as if it were no fainter.
 constexpr float kFaintestBand = 1e-3F;
 /// Rises closer than this are one event, as they are to the paper's sixteen ranges.
@@ -153,6 +155,17 @@ void PulsePicker::follow_recent_mean() {
   }
 }
 
+bool PulsePicker::has_settled() {
+  follow_recent_mean();
+  Lanes excess{};
+  for (int bin = 0; bin < kCycleBins; ++bin) {
+    const Lanes& before = last_picked_[bin];
+    const Lanes move = max(mean_[bin] - before, before - mean_[bin]);
+    excess = max(excess, move - (before + kFloor) * kSettled);
+  }
+  return sum(excess) == 0;
+}
+
 /// Wiener weights: the variance of a band's envelope that recurs, over all its variance. The small
 /// terms give flat bands equal and little weight.
 void PulsePicker::weigh_bands() {
@@ -213,6 +226,7 @@ void PulsePicker::add_candidates(std::size_t band, double period, Candidates& ou
 
 Pulses PulsePicker::pick(double period) {
   follow_recent_mean();
+  last_picked_ = mean_;
   weigh_bands();
   Candidates candidates;
   for (std::size_t band = 0; band <= kMix; ++band) add_candidates(band, period, candidates);

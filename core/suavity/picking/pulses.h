@@ -45,6 +45,8 @@ class PulsePicker {
   void learn();
   /// The cycles in the mean.
   int count() const { return count_; }
+  /// Brings the mean cycle up to date, and says whether that is as it was at the last pick.
+  bool has_settled();
   /// Picks the pulses of the mean cycle, the strongest first.
   Pulses pick(double period);
   /// False if the pulse misfired in this cycle.
@@ -80,6 +82,7 @@ class PulsePicker {
   BandEnvelopes own_{};
   BandEnvelopes recent_{};
   BandEnvelopes mean_{};
+  BandEnvelopes last_picked_{};
   SlowMean slow_;
   /// The latest cycles themselves, in a ring: enough for a variance.
   std::array<BandEnvelopes, 12> latest_{};

@@ -13,40 +13,50 @@ using Exponents = std::array<std::int16_t, kMaxScalePrimes>;
 /// What every x86-64 and ARM64 processor holds in a register.
 using Eight = std::int16_t __attribute__((vector_size(16)));
 
-template <int Sign>
-void raise_eight(std::int16_t* bounds, const std::int16_t* exponents) {
-  Eight old;
-  Eight values;
-  std::memcpy(&old, bounds, sizeof old);
-  std::memcpy(&values, exponents, sizeof values);
-  if (Sign < 0) values = -values;
-  old = old > values ? old : values;
-  std::memcpy(bounds, &old, sizeof old);
-}
-
-/// Raises each of `bounds` to `Sign` times the notes' exponents of that prime.
-template <int Sign>
-void widen(std::span<const Note> notes, const Scale& scale, Exponents& bounds) {
-  std::int16_t twos = bounds[0];
+/// Raises each of `highest` to the notes' exponents of that prime, and `lacking` to their
+/// negatives.
+void widen(std::span<const Note> notes, const Scale& scale, Exponents& highest,
+           Exponents& lacking) {
+  std::int16_t most_twos = highest[0];
+  std::int16_t lacking_twos = lacking[0];
   for (const Note note : notes) {
     if (note.step < 0 || note.step >= scale.steps()) {
       require_range("a note's step", note.step, 0, scale.steps() - 1);
     }
-    const auto exponents = scale.exponents(note.step);
-    twos = std::max(twos, static_cast<std::int16_t>(Sign * (exponents[0] + note.octave)));
-    std::size_t i = 0;
-    for (; i + 8 <= exponents.size(); i += 8) raise_eight<Sign>(&bounds[i], &exponents[i]);
-    for (; i < exponents.size(); ++i) {
-      bounds[i] = std::max(bounds[i], static_cast<std::int16_t>(Sign * exponents[i]));
-    }
+    const int twos = scale.exponents(note.step)[0] + note.octave;
+    most_twos = std::max(most_twos, static_cast<std::int16_t>(twos));
+    lacking_twos = std::max(lacking_twos, static_cast<std::int16_t>(-twos));
   }
-  bounds[0] = twos;
+  // `Values` holds the exponents of one prime or of eight.
+  const auto widen_at = [&]<typename Values>(std::size_t prime, Values value) {
+    Values high;
+    Values low;
+    std::memcpy(&high, &highest[prime], sizeof value);
+    std::memcpy(&low, &lacking[prime], sizeof value);
+    for (const Note note : notes) {
+      std::memcpy(&value, &scale.exponents(note.step)[prime], sizeof value);
+      high = high > value ? high : value;
+      low = low > -value ? low : -value;
+    }
+    std::memcpy(&highest[prime], &high, sizeof value);
+    std::memcpy(&lacking[prime], &low, sizeof value);
+  };
+  const std::size_t primes = scale.primes().size();
+  if (primes < 8) {
+    for (std::size_t prime = 1; prime < primes; ++prime) widen_at(prime, std::int16_t{});
+  } else {
+    for (std::size_t prime = 0; prime < primes; prime += 8)
+      widen_at(std::min(prime, primes - 8), Eight{});
+  }
+  highest[0] = most_twos;
+  lacking[0] = lacking_twos;
 }
 
 }  // namespace
 
 void Coefficient::include(std::span<const Note> notes, const Scale& scale) {
-  widen<-1>(notes, scale, exponents_);
+  Exponents highest{};
+  widen(notes, scale, highest, exponents_);
 }
 
 double Coefficient::value(const Scale& scale) const {
@@ -58,12 +68,13 @@ double Coefficient::value(const Scale& scale) const {
 }
 
 int easiness(std::span<const Note> notes, const Scale& scale, Coefficient shared) {
-  shared.include(notes, scale);
   Exponents highest{};
-  widen<1>(notes, scale, highest);
+  Exponents lacking{};
+  widen(notes, scale, highest, lacking);
   int sum = 1;
   for (std::size_t i = 0; i < scale.primes().size(); ++i) {
-    sum += (highest[i] + shared.exponent(i)) * static_cast<int>(scale.primes()[i] - 1);
+    sum += (highest[i] + std::max<int>(lacking[i], shared.exponent(i))) *
+           static_cast<int>(scale.primes()[i] - 1);
   }
   return sum;
 }

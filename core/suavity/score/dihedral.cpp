@@ -44,10 +44,11 @@ StepSet compact_form(std::span<const double> notes_hz, const Scale& scale) {
 
 StepSet apply(Transformation transformation, const StepSet& set, int steps) {
   StepSet image;
+  int to = wrapped(transformation.rotation, steps);
+  const int stride = transformation.reflected ? steps - 1 : 1;
   for (int step = 0; step < steps; ++step) {
-    if (!set[step]) continue;
-    image[wrapped(transformation.rotation + (transformation.reflected ? -step : step), steps)] =
-        true;
+    if (set[step]) image[to] = true;
+    to += to + stride < steps ? stride : stride - steps;
   }
   return image;
 }

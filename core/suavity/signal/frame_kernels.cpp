@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "suavity/signal/instruction_sets.h"
+
 // Highway includes this file again for each instruction set.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "suavity/signal/frame_kernels.cpp"
@@ -118,10 +120,12 @@ HWY_FLATTEN void band_powers(FilterBank& bank, const float* samples, std::span<L
 HWY_FLATTEN void halve(const Lanes* frames, std::span<Lanes> out) {
   const Eight d;
   for (std::size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
+    auto before = load(d, frames[0], lane);
     for (std::size_t t = 0; t < out.size(); ++t) {
-      const auto sides = hn::Add(load(d, frames[2 * t], lane), load(d, frames[2 * t + 2], lane));
+      const auto after = load(d, frames[2 * t + 2], lane);
       const auto middle = hn::Mul(load(d, frames[2 * t + 1], lane), hn::Set(d, 0.5F));
-      hn::StoreU(hn::MulAdd(sides, hn::Set(d, 0.25F), middle), d, &out[t][lane]);
+      hn::StoreU(hn::MulAdd(hn::Add(before, after), hn::Set(d, 0.25F), middle), d, &out[t][lane]);
+      before = after;
     }
   }
 }
@@ -296,48 +300,36 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace suavity::kernels {
 
-HWY_EXPORT(band_powers);
-HWY_EXPORT(halve);
-HWY_EXPORT(interpolate);
-HWY_EXPORT(log2_frames);
-HWY_EXPORT(scale_within);
-HWY_EXPORT(mix);
-HWY_EXPORT(overlap);
-HWY_EXPORT(lagged_products);
-HWY_EXPORT(approach);
-
 void band_powers(FilterBank& bank, const float* samples, std::span<Lanes> frames) {
-  HWY_DYNAMIC_DISPATCH(band_powers)(bank, samples, frames);
+  SUAVITY_KERNEL(band_powers)(bank, samples, frames);
 }
 
-void halve(const Lanes* frames, std::span<Lanes> out) { HWY_DYNAMIC_DISPATCH(halve)(frames, out); }
+void halve(const Lanes* frames, std::span<Lanes> out) { SUAVITY_KERNEL(halve)(frames, out); }
 
 void interpolate(const Lanes* frames, float first_place, float stride, std::span<Lanes> out) {
-  HWY_DYNAMIC_DISPATCH(interpolate)(frames, first_place, stride, out);
+  SUAVITY_KERNEL(interpolate)(frames, first_place, stride, out);
 }
 
 void log2_above(std::span<Lanes> frames, const Lanes& floor) {
-  HWY_DYNAMIC_DISPATCH(log2_frames)(frames, floor);
+  SUAVITY_KERNEL(log2_frames)(frames, floor);
 }
 
 void scale_within(std::span<const Lanes> frames, const Lanes& scale, float limit, Lanes* out) {
-  HWY_DYNAMIC_DISPATCH(scale_within)(frames, scale, limit, out);
+  SUAVITY_KERNEL(scale_within)(frames, scale, limit, out);
 }
 
 void mix(std::span<const Lanes> frames, const Lanes& weights, float* out) {
-  HWY_DYNAMIC_DISPATCH(mix)(frames, weights, out);
+  SUAVITY_KERNEL(mix)(frames, weights, out);
 }
 
-Lanes overlap(std::span<const Lanes> a, const Lanes* b) {
-  return HWY_DYNAMIC_DISPATCH(overlap)(a, b);
-}
+Lanes overlap(std::span<const Lanes> a, const Lanes* b) { return SUAVITY_KERNEL(overlap)(a, b); }
 
 void lagged_products(std::span<const Lanes> a, const Lanes* b, std::span<Lanes> out) {
-  HWY_DYNAMIC_DISPATCH(lagged_products)(a, b, out);
+  SUAVITY_KERNEL(lagged_products)(a, b, out);
 }
 
 Deviations approach(std::span<Lanes> mean, const Lanes* frames, float gain, float floor) {
-  return HWY_DYNAMIC_DISPATCH(approach)(mean, frames, gain, floor);
+  return SUAVITY_KERNEL(approach)(mean, frames, gain, floor);
 }
 
 }  // namespace suavity::kernels

@@ -5,6 +5,8 @@
 #include <cstring>
 #include <numeric>
 
+#include "suavity/signal/instruction_sets.h"
+
 // Highway includes this file again for each instruction set.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "suavity/signal/kernels.cpp"
@@ -21,6 +23,7 @@ template <typename Step>
 HWY_INLINE void for_each_vector(std::size_t count, const Step& step) {
   const std::size_t width = hn::Lanes(Wide());
   std::size_t i = 0;
+#pragma GCC unroll 2
   for (; i + width <= count; i += width) step(Wide(), i);
   for (; i + hn::Lanes(Four()) <= count; i += hn::Lanes(Four())) step(Four(), i);
   for (; i < count; ++i) step(One(), i);
@@ -227,6 +230,7 @@ HWY_FLATTEN float nth_smallest(std::span<const float> values, std::size_t rank) 
     const auto candidates = hn::LoadU(
         wide, values.size() < width ? few.data() : &values[std::min(at, values.size() - width)]);
     auto spare = hn::Set(counts, static_cast<std::int32_t>(rank));
+#pragma GCC unroll 4
     for (const float value : values) {
       const auto below = hn::RebindMask(counts, hn::Lt(hn::Set(wide, value), candidates));
       spare = hn::Add(spare, hn::VecFromMask(counts, below));
@@ -289,71 +293,56 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace suavity::kernels {
 
-HWY_EXPORT(from_s16);
-HWY_EXPORT(total);
-HWY_EXPORT(highest);
-HWY_EXPORT(flush_and_measure);
-HWY_EXPORT(count_from);
-HWY_EXPORT(dot);
-HWY_EXPORT(filter_groups);
-HWY_EXPORT(sum_runs);
-HWY_EXPORT(log2_values);
-HWY_EXPORT(nth_smallest);
-HWY_EXPORT(apply_window);
-HWY_EXPORT(real_powers);
-HWY_EXPORT(blend);
-HWY_EXPORT(limit_to_neighbours);
-
 void from_s16(const std::byte* samples, std::span<float> out) {
-  HWY_DYNAMIC_DISPATCH(from_s16)(samples, out);
+  SUAVITY_KERNEL(from_s16)(samples, out);
 }
 
-float total(std::span<const float> values) { return HWY_DYNAMIC_DISPATCH(total)(values); }
+float total(std::span<const float> values) { return SUAVITY_KERNEL(total)(values); }
 
-float highest(std::span<const float> values) { return HWY_DYNAMIC_DISPATCH(highest)(values); }
+float highest(std::span<const float> values) { return SUAVITY_KERNEL(highest)(values); }
 
 Moments flush_and_measure(std::span<float> samples, float least, float pivot) {
-  return HWY_DYNAMIC_DISPATCH(flush_and_measure)(samples, least, pivot);
+  return SUAVITY_KERNEL(flush_and_measure)(samples, least, pivot);
 }
 
 std::size_t count_from(std::span<const float> values, float threshold) {
-  return HWY_DYNAMIC_DISPATCH(count_from)(values, threshold);
+  return SUAVITY_KERNEL(count_from)(values, threshold);
 }
 
-float dot(std::span<const float> a, const float* b) { return HWY_DYNAMIC_DISPATCH(dot)(a, b); }
+float dot(std::span<const float> a, const float* b) { return SUAVITY_KERNEL(dot)(a, b); }
 
 void filter_groups(const GroupFilter& filter, const float* samples, std::size_t sample_stride,
                    float* out, std::size_t out_stride, std::size_t count) {
-  HWY_DYNAMIC_DISPATCH(filter_groups)(filter, samples, sample_stride, out, out_stride, count);
+  SUAVITY_KERNEL(filter_groups)(filter, samples, sample_stride, out, out_stride, count);
 }
 
 void sum_runs(const float* values, const std::uint16_t* starts, std::span<float> out) {
-  HWY_DYNAMIC_DISPATCH(sum_runs)(values, starts, out);
+  SUAVITY_KERNEL(sum_runs)(values, starts, out);
 }
 
 void log2_above(std::span<const float> values, float floor, float* out) {
-  HWY_DYNAMIC_DISPATCH(log2_values)(values, floor, out);
+  SUAVITY_KERNEL(log2_values)(values, floor, out);
 }
 
 float nth_smallest(std::span<const float> values, std::size_t rank) {
-  return HWY_DYNAMIC_DISPATCH(nth_smallest)(values, rank);
+  return SUAVITY_KERNEL(nth_smallest)(values, rank);
 }
 
 void apply_window(std::span<const float> window, const float* samples, float* out) {
-  HWY_DYNAMIC_DISPATCH(apply_window)(window, samples, out);
+  SUAVITY_KERNEL(apply_window)(window, samples, out);
 }
 
 void real_powers(const float* pairs, std::size_t count, const float* cosines, const float* sines,
                  std::span<float> out) {
-  HWY_DYNAMIC_DISPATCH(real_powers)(pairs, count, cosines, sines, out);
+  SUAVITY_KERNEL(real_powers)(pairs, count, cosines, sines, out);
 }
 
 void blend(std::span<float> into, float keep, const float* values, float gain) {
-  HWY_DYNAMIC_DISPATCH(blend)(into, keep, values, gain);
+  SUAVITY_KERNEL(blend)(into, keep, values, gain);
 }
 
 void limit_to_neighbours(std::span<float> values, const float* means, float limit) {
-  HWY_DYNAMIC_DISPATCH(limit_to_neighbours)(values, means, limit);
+  SUAVITY_KERNEL(limit_to_neighbours)(values, means, limit);
 }
 
 }  // namespace suavity::kernels

@@ -18,7 +18,7 @@ constexpr std::size_t padded(std::size_t count) {
 void from_s16(const std::byte* samples, std::span<float> out);
 
 float total(std::span<const float> values);
-/// Of values that are not negative.
+/// It is never below 0.
 float highest(std::span<const float> values);
 
 struct Moments {

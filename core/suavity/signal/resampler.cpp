@@ -1,6 +1,7 @@
 #include "suavity/signal/resampler.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numbers>
 #include <numeric>
@@ -136,12 +137,17 @@ void Resampler::remove_offset(std::span<float> samples) {
     offset_ = kernels::total(samples) / static_cast<float>(samples.size());
     offset_known_ = true;
   }
+  constexpr float kKeep = 1 - kGain * kFrameSamples;
+  static_assert(kFrameSamples == kLanes);
+  const std::span frames(reinterpret_cast<Lanes*>(samples.data()), kBlock / kFrameSamples);
+  std::array<float, kBlock / kFrameSamples> rises;
+  kernels::mix(frames, all_lanes(kGain), rises.data());
   float offset = std::abs(offset_) < 1e-15F ? 0 : offset_;
-  for (std::size_t at = 0; at < samples.size(); at += kFrameSamples) {
-    float* x = &samples[at];
-    const float total = ((x[0] + x[4]) + (x[1] + x[5])) + ((x[2] + x[6]) + (x[3] + x[7]));
-    for (std::size_t i = 0; i < kFrameSamples; ++i) x[i] -= offset;
-    offset = offset * (1 - kGain * kFrameSamples) + kGain * total;
+  // Two frames at a time, so that the second need not wait for the first.
+  for (std::size_t t = 0; t < frames.size(); t += 2) {
+    frames[t] = frames[t] + -offset;
+    frames[t + 1] = frames[t + 1] + -(offset * kKeep + rises[t]);
+    offset = offset * (kKeep * kKeep) + (rises[t] * kKeep + rises[t + 1]);
   }
   offset_ = offset;
 }

@@ -85,20 +85,30 @@ float height_of(const Heights& heights, float spacing) {
   return quantile(first, 0.49);
 }
 
+/// The highest first, with places in bins.
+std::array<Peak, kSeeds> highest_peaks(const Heights& heights, float chance) {
+  constexpr std::size_t kStretch = 64;
+  std::array<Peak, kSeeds> peaks{};
+  for (std::size_t from = 0; from < kImpactBins; from += kStretch) {
+    if (kernels::highest({&heights[from], kStretch}) < std::max(chance, peaks.back().db)) continue;
+    const std::size_t end = std::min(from + kStretch, kImpactBins - 1);
+    for (std::size_t bin = std::max<std::size_t>(from, 2); bin < end; ++bin) {
+      const float db = heights[bin];
+      if (db < chance || db <= peaks.back().db || db <= heights[bin - 1] || db < heights[bin + 1]) {
+        continue;
+      }
+      const double offset = vertex(heights[bin - 1], db, heights[bin + 1]);
+      peaks.back() = {static_cast<float>(static_cast<double>(bin) + offset), db};
+      std::ranges::sort(peaks, std::greater{}, &Peak::db);
+    }
+  }
+  return peaks;
+}
+
 /// Tries each of the highest peaks as each tooth of a comb.
 Comb best_comb(const Heights& heights, float chance) {
-  std::array<Peak, kSeeds> seeds{};
-  float least = chance;
-  for (std::size_t bin = 2; bin + 1 < heights.size(); ++bin) {
-    const float db = heights[bin];
-    if (db < least || db <= seeds.back().db || db <= heights[bin - 1] || db < heights[bin + 1]) {
-      continue;
-    }
-    const double offset = vertex(heights[bin - 1], db, heights[bin + 1]);
-    seeds.back() = {static_cast<float>(static_cast<double>(bin) + offset), db};
-    std::ranges::sort(seeds, std::greater{}, &Peak::db);
-    least = std::max(chance, seeds.back().db);
-  }
+  const std::array<Peak, kSeeds> seeds = highest_peaks(heights, chance);
+  if (seeds.front().hz == 0) return {};
   const Heights excess = excess_of(heights, chance / 2);
   Comb best;
   for (const Peak& seed : seeds) {
