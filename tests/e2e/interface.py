@@ -1,17 +1,24 @@
 """The public interface of the built programs, as lines that a later release may only add to."""
 
 import importlib
+import json
 import re
+import struct
 from decimal import Decimal
 
 import alerting
+import duties
 from google.protobuf import descriptor_pb2
-from harness import SOURCE, SUAVITY, SUAVITYD, gst_launch, run, suavity
+from harness import (BUILD, SOURCE, SUAVITY, SUAVITYD, free_port, gst_command, gst_launch, run,
+                     suavity, suavity_json, wait_until)
+from outputs import Subscriber, modbus_client
 
 Field = descriptor_pb2.FieldDescriptorProto
 INHERITED_PROPERTIES = {"name", "parent", "qos", "blocksize", "do-timestamp", "typefind"}
 # The host's name.
 VARYING_DEFAULTS = {"source-id"}
+# Their values vary.
+AGE_REGISTER, DRIFT_REGISTERS = 5, (14, 15)
 RANGE = re.compile(r"(.*) ranges from (\S+) to (\S+)")
 
 
@@ -80,7 +87,7 @@ def bus_fields():
     # Tones, a nameplate speed and a calibration each bring fields of their own.
     output = gst_launch(
         "-m suavitytestsrc machine=screw-compressor num-buffers=200",
-        "! suavity calibration=120 rpm=5940 ! fakesink").stdout
+        "! suavity calibration=120 rpm=5940 warning=doubted ! fakesink").stdout
     for name, fields in re.findall(r"\(element\): (\w+)(, .*)", output):
         yield from _structure(name, fields)
 
@@ -102,9 +109,11 @@ def options(program, *words):
 def configuration_keys(folder):
     """The message about an unknown key lists those that are known."""
     path = folder / "unknown.conf"
-    for command, header in [
-            *(([SUAVITYD], header) for header in ("", "[store]", "[limits]", "[nats]")),
-            ([SUAVITYD], "[webhook NAME]\nurl = http://hooks.example/"), ([SUAVITY, "listen"], "")]:
+    headers = ["", "[store]", "[limits]", "[nats]", "[clips]", "[modbus]",
+               "[webhook NAME]\nurl = http://127.0.0.1/", "[heartbeat]\nurl = http://127.0.0.1/",
+               "[mqtt]\nurl = mqtt://127.0.0.1",
+               "[email NAME]\nurl = smtp://127.0.0.1\nfrom = a@plant.example\nto = b@plant.example"]
+    for command, header in [*(([SUAVITYD], each) for each in headers), ([SUAVITY, "listen"], "")]:
         path.write_text(f"{header}\nunknown = 1\n")
         message = run(*command, "--config", path, status=None).stderr
         owner = " ".join([command[0].name, *command[1:], *header.splitlines()[:1]])
@@ -112,30 +121,129 @@ def configuration_keys(folder):
             yield f"configuration of {owner} has {key}"
 
 
-def metrics(daemon):
-    """The daemon must have a webhook and an open alert."""
-    alerting.learn(daemon, "metered")
-    reading = alerting.reading("metered", level_db_spl=80, clipped_share=0, received_share=1)
+def headers():
+    for path in json.loads((BUILD / "meson-info/intro-installed.json").read_text()).values():
+        if path.endswith(".h"):
+            yield f"library has {path.split('/include/')[-1]}"
+
+
+def _fields(scope, value):
+    """For JSON that no .proto file describes."""
+    if isinstance(value, dict):
+        for key, each in value.items():
+            yield from _fields(f"{scope}.{key}", each)
+    elif isinstance(value, list):
+        for each in value:
+            yield from _fields(f"{scope}[]", each)
+    else:
+        kind = {bool: "true or false", str: "text"}.get(type(value), "a number")
+        yield f"JSON of {scope} is {kind}"
+
+
+def _columns(command, text):
+    for index, column in enumerate(text.splitlines()[0].split(",")):
+        yield f"CSV of {command} has {column} as column {index + 1}"
+
+
+def listen_check(spawn):
+    port = free_port()
+    sender = spawn(*gst_command(
+        "suavitytestsrc is-live=true ! audioconvert ! audio/x-raw,rate=16000,channels=1",
+        f"! rtpL16pay ! udpsink host=127.0.0.1 port={port}"))
+    [report] = suavity_json("listen", "--check", f"rtp://127.0.0.1:{port}", "--format=L16/16000/1")
+    sender.stop()
+    # What it advises depends on how well this computer keeps up.
+    yield from _fields("listen --check", {**report, "advice": ["text"]})
+
+
+def publish_sample(daemon):
+    """The source "metered" gets a reading with every value, each of its own size."""
+    reading = alerting.reading("metered", level_dbfs=-20, level_db_spl=80, clipped_share=0,
+                               received_share=1)
+    reading.cycle.MergeFrom(type(reading.cycle)(rpm=600, fundamental_hz=50, basis="TONE"))
     # So that it is still fresh, however slow this computer is.
     reading.duration.seconds = 3600
     alerting.publish(daemon, [reading])
+
+
+def metrics(daemon):
+    """The daemon must have a webhook, an open alert, and a certificate that it warns of."""
     text = alerting.request(daemon, "GET", "/metrics").data.decode()
     kinds = dict(re.findall(r"^# TYPE (\w+) (\w+)", text, re.MULTILINE))
-    for name, labels in re.findall(r"^(\w+)(\S*)", text, re.MULTILINE):
+    for name, labels in re.findall(r"^(\w+)(\{.*\})?", text, re.MULTILINE):
         yield f"metric {name} is a {kinds[name]}"
         for label, value in re.findall(r'(\w+)="([^"]*)"', labels):
-            fixed = label in ("state", "score", "result")
+            fixed = label in ("state", "score", "result", "duty")
             yield f"metric {name} has the label {label}{f'={value}' * fixed}"
-    header = suavity("history", "metered", "--csv", "--server", daemon.address).stdout
-    for column in header.splitlines()[0].split(","):
+
+
+def tables(daemon, folder):
+    server = "--server", daemon.address
+    history = suavity("history", "metered", "--csv", *server).stdout
+    for column in history.splitlines()[0].split(","):
         yield f"CSV has the column {column}"
+    yield from _columns("history", history)
+    yield from _columns("hours", suavity("hours", "--csv", *server).stdout)
+    source = "hours", "metered", "--since", "2h", *server
+    yield from _columns("hours SOURCE", suavity(*source, "--csv").stdout)
+    yield from _fields("hours SOURCE", suavity_json(*source)[0])
+    yield from _columns("analyze --calibration", suavity(
+        "analyze", "--calibration", 120, "--csv", folder / "off.wav").stdout)
+
+
+def routes(daemon, surroundings):
+    for path in "/", "/metrics":
+        response = alerting.request(daemon, "GET", path)
+        yield f"GET {path} gives {response.status} {response.headers.get_content_type()}"
+    # Old mail must still lead to its alert.
+    text = surroundings.wait_for_mail("hall-2/fan").get_content()
+    yield f"mail links to {re.search(r'https://monitor.example:7441(/[^0-9]*)', text)[1]}ID"
+
+
+def mqtt(daemon, surroundings):
+    with Subscriber(surroundings.broker) as subscriber:
+        alerting.set_rule(daemon, "sample", source_ids=["metered"],
+                          threshold={"quantity": "LEVEL_DB_SPL", "above": 0})
+        publish_sample(daemon)
+        for leaf, key in ("duty", "duty"), ("alerts", "alerts"), ("event", "alert"):
+            wait_until(lambda: subscriber.last(f"plant/metered/{leaf}").get(key), f"{leaf} on MQTT")
+        yield "MQTT topic plant/metered/event is sent"
+    for topic, payload in surroundings.broker.retained().items():
+        if "metered" in topic or topic == "plant/status":
+            yield f"MQTT topic {topic} is retained"
+            if topic.endswith("/config"):
+                yield f"MQTT topic {topic} has the id {payload['unique_id']}"
+            elif topic.endswith("/status"):
+                yield f"MQTT topic {topic} says {payload}"
+            else:
+                yield from (f"MQTT topic {topic} has {key}" for key in payload)
+
+
+def modbus(daemon, surroundings):
+    """The sample's registers, but for those that are spare or vary."""
+    [block] = wait_until(lambda: [each for each in alerting.call(
+        daemon, "OutputService/ListModbusBlocks")["blocks"] if each["source_id"] == "metered"])
+    drift = struct.unpack(">2H", struct.pack(">f", alerting.latest(daemon, "metered")["drift"]))
+    with modbus_client(surroundings.modbus_port) as client:
+        registers = client.read_input_registers(block["address"], 100, slave=1).registers
+    if tuple(registers[offset] for offset in DRIFT_REGISTERS) == drift:
+        yield f"Modbus registers {DRIFT_REGISTERS} of the sample are its drift"
+    for offset, value in enumerate(registers):
+        if value != 0xffff and offset not in (AGE_REGISTER, *DRIFT_REGISTERS):
+            yield f"Modbus register {offset:02} of the sample is {value}"
+
+
+def describe(daemon, surroundings, folder):
+    duties.teach(daemon, "metered")
+    publish_sample(daemon)
+    lines = sorted({*protos(), *element("suavity"), *element("suavitytestsrc"), *bus_fields(),
+                    *options(SUAVITY), *options(SUAVITYD), *configuration_keys(folder), *headers(),
+                    *listen_check(surroundings.spawn), *metrics(daemon), *tables(daemon, folder),
+                    *routes(daemon, surroundings), *mqtt(daemon, surroundings),
+                    *modbus(daemon, surroundings)})
     alerting.call(daemon, "SourceService/DeleteSource", source_id="metered")
-
-
-def describe(daemon, folder):
-    return sorted({*protos(), *element("suavity"), *element("suavitytestsrc"), *bus_fields(),
-                   *options(SUAVITY), *options(SUAVITYD), *configuration_keys(folder),
-                   *metrics(daemon)})
+    alerting.call(daemon, "AlertService/DeleteAlertRule", rule_id="sample")
+    return lines
 
 
 def broken(promised, present):

@@ -1,5 +1,6 @@
 """Real NATS servers on loopback, for the tests of clusters."""
 
+import base64
 import json
 import shutil
 import socket
@@ -48,18 +49,33 @@ class Nats:
     def leader(self):
         return int(wait_until(lambda: self.stream().get("cluster", {}).get("leader"))[1:])
 
-    def ask(self, subject, body=None):
-        """A request to JetStream's API, as an operator's tool would make it."""
-        text = json.dumps(body) if body else ""
+    def _request(self, subject, body):
         with socket.create_connection(("127.0.0.1", self._ports[0][0]), PATIENCE) as connection:
             connection.sendall(
                 f'CONNECT {{"verbose":false}}\r\nSUB answer 1\r\n'
-                f'PUB $JS.API.{subject} answer {len(text)}\r\n{text}\r\n'.encode())
+                f'PUB {subject} answer {len(body)}\r\n'.encode() + body + b"\r\n")
             lines = connection.makefile()
             next(line for line in lines if line.startswith("MSG"))
             answer = json.loads(next(lines))
         assert "error" not in answer, answer
         return answer
+
+    def ask(self, subject, body=None):
+        """A request to JetStream's API, as an operator's tool would make it."""
+        return self._request(f"$JS.API.{subject}", json.dumps(body).encode() if body else b"")
+
+    def save(self, name):
+        """A stream's settings and its messages."""
+        info = self.ask(f"STREAM.INFO.{name}")
+        return {"config": info["config"], "messages": [
+            self.ask(f"STREAM.MSG.GET.{name}", {"seq": 1 + index})["message"]["data"]
+            for index in range(info["state"]["last_seq"])]}
+
+    def restore(self, stream):
+        config = stream["config"]
+        self.ask(f"STREAM.CREATE.{config['name']}", config)
+        for message in stream["messages"]:
+            self._request(config["subjects"][0], base64.b64decode(message))
 
 
 def storing(daemon, secret=None):
