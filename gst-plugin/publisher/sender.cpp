@@ -12,7 +12,8 @@ using std::chrono::milliseconds;
 using Severity = Publisher::Severity;
 
 constexpr std::chrono::minutes kWarningInterval{1};
-/// Most readings are acknowledged sooner, and so never cost the disk a flush.
+/// On top of a slow daemon's commit interval. Most readings are acknowledged sooner, and so never
+/// cost the disk a flush.
 constexpr milliseconds kSyncDelay{1000};
 constexpr milliseconds kLongestSleep{250};
 constexpr milliseconds kFarewell{1000};
@@ -120,19 +121,24 @@ void Sender::keep_spool(bool stopping) {
   const auto attempt = [this](void (Backlog::*action)()) {
     try {
       (backlog_.*action)();
+      return true;
     } catch (const std::system_error& error) {
       warn("disk",
            fmt::format("{}; readings wait in memory until it can be written again", error.what()));
+      return false;
     }
   };
   attempt(&Backlog::write_spool);
-  if (backlog_.counts().spooled == 0) {
-    sync_at_ = Clock::time_point::max();
-  } else if (stopping || Clock::now() >= sync_at_) {
-    attempt(&Backlog::sync_spool);
-    sync_at_ = Clock::time_point::max();
-  } else {
-    sync_at_ = std::min(sync_at_, Clock::now() + kSyncDelay);
+  const BacklogCounts counts = backlog_.counts();
+  if (counts.spooled == 0) return at_risk_.clear();
+  const auto now = Clock::now();
+  if (const Index last = counts.recovered + counts.published - counts.queued; last > spooled_) {
+    at_risk_.emplace_back(spooled_ = last, now);
+  }
+  if (stopping ||
+      (!at_risk_.empty() && now >= at_risk_.front().second + commit_interval_ + kSyncDelay)) {
+    at_risk_.clear();
+    if (!attempt(&Backlog::sync_spool)) at_risk_.emplace_back(spooled_, now);
   }
 }
 
@@ -143,6 +149,7 @@ void Sender::handle(const Uplink::Event& event) {
   };
   if (const auto* connected = std::get_if<Uplink::Connected>(&event)) {
     sent_ = 0;
+    commit_interval_ = connected->commit_interval;
     set_server(connected->server);
   } else if (const auto* answer = std::get_if<Uplink::Acknowledged>(&event)) {
     if (!answer->refusals.empty()) {
@@ -150,11 +157,13 @@ void Sender::handle(const Uplink::Event& event) {
                                   answer->refusals.front()));
     }
     backlog_.settle(answer->through, answer->refusals.size());
+    while (!at_risk_.empty() && at_risk_.front().first <= answer->through) at_risk_.pop_front();
     if (std::exchange(outage_reported_, false)) {
       tell(Severity::kInfo, fmt::format("publishing to {}", server()));
     }
   } else if (const auto* failure = std::get_if<Uplink::Failed>(&event)) {
     set_server("");
+    commit_interval_ = {};
     report_failure(*failure);
   }
 }

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <chrono>
+#include <deque>
 #include <map>
 #include <mutex>
 #include <string>
@@ -70,7 +71,12 @@ class Sender {
   Index sent_ = 0;
   std::uint64_t drops_reported_ = 0;
   bool outage_reported_ = false;
-  Clock::time_point sync_at_ = Clock::time_point::max();
+  /// The last index of each write to the spool that is neither acknowledged nor synced, and when
+  /// it was written.
+  std::deque<std::pair<Index, Clock::time_point>> at_risk_;
+  Index spooled_ = 0;
+  /// Of the daemon that answers.
+  std::chrono::milliseconds commit_interval_{0};
   Clock::time_point check_certificates_at_;
   std::map<std::string, Clock::time_point> quiet_until_;
 

@@ -19,6 +19,10 @@ namespace {
 constexpr std::uint64_t kSegmentBytes = 256 << 10;
 /// A small spool gets smaller files, so that dropping one loses only this part of it.
 constexpr std::uint64_t kFewestSegments = 8;
+/// The open file goes at this size if all of it is acknowledged. At a reading a second that is
+/// before Linux writes it back, after 30 s; and to make a file for every reading would wear the
+/// disk too.
+constexpr std::uint64_t kSpentBytes = 16 << 10;
 constexpr std::size_t kMaxFileBytes = 16 * kSegmentBytes;
 constexpr std::chrono::minutes kReadPatience{1};
 
@@ -211,8 +215,7 @@ void Spool::release(Index index) {
     const Index oldest = std::clamp(index + 1, segment.oldest, segment.end);
     size_ -= oldest - segment.oldest;
     segment.oldest = oldest;
-    // The open file stays: making and removing one for every reading would wear the disk.
-    if (segment.oldest < segment.end || is_open(segment)) return;
+    if (segment.oldest < segment.end || (is_open(segment) && segment.bytes < kSpentBytes)) return;
     drop_oldest();
   }
 }

@@ -10,6 +10,8 @@
 #include <mutex>
 #include <optional>
 
+#include "common/text.h"
+#include "proto/slow_commits.h"
 #include "suavity/v1/reading_service.grpc.pb.h"
 
 namespace suavity::gst {
@@ -18,7 +20,9 @@ namespace {
 using Clock = std::chrono::steady_clock;
 using std::chrono::milliseconds;
 
-constexpr std::ptrdiff_t kBatchesInFlight = 4;
+/// With this many unacknowledged, no more are sent. It counts readings, since live ones go one to a
+/// batch, and none of them should have to wait for the commit of those before.
+constexpr std::size_t kReadingsInFlight = 4 * Uplink::kBatchReadings;
 constexpr milliseconds kFirstBackoff{100};
 constexpr milliseconds kLongestBackoff{1000};
 
@@ -39,12 +43,24 @@ v1::PublishReadingsRequest empty_batch() {
   return request;
 }
 
+milliseconds commit_interval_in(const grpc::ClientContext& context) {
+  const auto& headers = context.GetServerInitialMetadata();
+  const auto header = headers.find(proto::kCommitIntervalHeader);
+  std::uint32_t count = 0;
+  if (header == headers.end() ||
+      !parse_number(std::string_view(header->second.data(), header->second.size()), count)) {
+    return {};
+  }
+  return std::min(milliseconds(count), proto::kLongestCommitInterval);
+}
+
 /// One attempt to publish to one daemon.
 struct Call {
   struct Batch {
     /// 0 for an empty batch, which tests the stream or is about clips.
     Index last_index;
     std::uint64_t last_sequence;
+    std::size_t readings = 0;
   };
 
   Call(const std::string& server, const proto::Credentials& credentials)
@@ -62,6 +78,7 @@ struct Call {
   grpc::Status status;
 
   std::deque<Batch> unanswered;
+  std::size_t unanswered_readings = 0;
   Clock::time_point waiting_since = Clock::now();
   /// The call must outlive every operation that gRPC has not handed back.
   int operations = 0;
@@ -99,7 +116,7 @@ class Uplink::Driver {
 
   bool can_send() const {
     return call_ && call_->answered && !call_->writing && !call_->ending &&
-           std::ranges::count_if(call_->unanswered, &Call::Batch::last_index) < kBatchesInFlight;
+           call_->unanswered_readings < kReadingsInFlight;
   }
 
   Index send(std::span<const Entry> entries) {
@@ -116,7 +133,7 @@ class Uplink::Driver {
       // One that does not parse goes as an empty reading, to be refused and counted.
       v1::Reading& reading = *request.add_readings();
       if (!reading.ParseFromString(entry.record.reading)) reading.Clear();
-      batch = {entry.index, entry.record.sequence};
+      batch = {entry.index, entry.record.sequence, batch.readings + 1};
     }
     write(request, batch);
     return batch.last_index;
@@ -186,6 +203,7 @@ class Uplink::Driver {
   void write(const v1::PublishReadingsRequest& request, Call::Batch batch) {
     if (call_->unanswered.empty()) call_->waiting_since = Clock::now();
     call_->unanswered.push_back(batch);
+    call_->unanswered_readings += batch.readings;
     call_->writing = true;
     call_->stream->Write(request, begin(Operation::kWrite));
   }
@@ -237,11 +255,12 @@ class Uplink::Driver {
       return {};
     }
     Acknowledged answer{call_->unanswered.front().last_index, {}};
+    call_->unanswered_readings -= call_->unanswered.front().readings;
     call_->unanswered.pop_front();
     call_->waiting_since = Clock::now();
     if (!std::exchange(call_->answered, true)) {
       clips_.on_connected();
-      return Connected{servers_[current_]};
+      return Connected{servers_[current_], commit_interval_in(call_->context)};
     }
     if (answer.through == 0) {
       clips_.on_acknowledged();

@@ -24,6 +24,8 @@ class Uplink {
   /// A daemon answers. Whatever was sent before and not acknowledged must be sent again.
   struct Connected {
     std::string server;
+    /// How long it says that it holds readings back to spare its disk. 0 if it does not say.
+    std::chrono::milliseconds commit_interval{0};
   };
   /// All entries up to `through` are settled.
   struct Acknowledged {

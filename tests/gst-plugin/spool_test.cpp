@@ -108,6 +108,19 @@ TEST(Spool, LeavesNothingOnceAllIsReleased) {
   EXPECT_THAT(files_in(folder), IsEmpty());
 }
 
+TEST(Spool, RemovesAcknowledgedReadingsSoonButNotOneByOne) {
+  const test::TempDir folder;
+  Spool spool(folder.path(), kRoomy);
+  int removals = 0;
+  for (Index i = 1; i <= 160; ++i) {
+    spool.append({i, record(i, 1000)});
+    ASSERT_THAT(records_in(spool), ElementsAre(record(i, 1000)));
+    spool.release(i);
+    removals += files_in(folder).empty() ? 1 : 0;
+  }
+  EXPECT_EQ(removals, 10);
+}
+
 TEST(Spool, RefusesALaterVersionAndTouchesNothing) {
   using namespace std::string_literals;
   const test::TempDir folder;
