@@ -39,8 +39,8 @@ std::unique_ptr<Log> make_log(const Config& config, Writer& writer) {
 
 Daemon::Daemon(Config config)
     : config_(std::move(config)),
-      store_(config_.data_dir),
-      writer_(store_, health_, config_.store.commit_interval),
+      store_(config_.data_dir, migrations(), config_.store.spare_disk),
+      writer_(store_, health_, {config_.store.commit_interval, config_.store.adaptive_commits}),
       log_(make_log(config_, writer_)),
       api_(config_.limits, *log_),
       context_{config_, health_, store_, writer_, *log_, api_} {
@@ -69,6 +69,7 @@ void Daemon::start() {
         clips.on_baseline_changed(transaction, source_id);
       });
   serve_judging(context_, feed_, *alerts, *baselines);
+  serve_baselines(context_, feed_, *baselines);
   modules_.push_back(std::move(baselines));
   modules_.push_back(make_self_learning(context_, feed_));
   modules_.push_back(
@@ -90,7 +91,6 @@ void Daemon::start() {
   serve_queries(context_, feed_);
   serve_hours(context_, feed_);
   serve_sources(context_, feed_);
-  serve_baselines(context_, feed_);
   serve_notes(context_);
   serve_admin(context_, feed_);
 

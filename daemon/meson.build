@@ -86,6 +86,7 @@ daemon_sources = files(
   'ingest/recorder.cpp',
   'ingest/validation.cpp',
   'log/chores.cpp',
+  'log/commit_pace.cpp',
   'log/entry.cpp',
   'log/local_log.cpp',
   'log/log.cpp',

@@ -1,5 +1,6 @@
 #include "proto/channel.h"
 
+#include <absl/synchronization/mutex.h>
 #include <arpa/inet.h>
 #include <fmt/core.h>
 #include <grpcpp/client_context.h>
@@ -31,6 +32,12 @@ constexpr int kLongestBackoffMs = 1000;
 /// as NAME.local. The environment is the only way to choose, and it is set as the library loads,
 /// before any thread of ours can be reading it.
 [[gnu::constructor]] void use_system_resolver() { setenv("GRPC_DNS_RESOLVER", "native", 0); }
+
+/// Debian's Abseil is built to look for cycles among all of gRPC's locks, at each use of one. That
+/// is a fifth of a message's cost.
+[[gnu::constructor]] void skip_deadlock_detection() {
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+}
 
 bool is_host(std::string_view host) {
   if (host.starts_with('[') && host.ends_with(']')) {
@@ -129,6 +136,8 @@ grpc::ChannelArguments channel_arguments() {
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, in_ms(kKeepaliveInterval));
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, in_ms(kKeepaliveInterval));
   arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  // To size its window, gRPC would answer each live reading or acknowledgement with a ping.
+  arguments.SetInt(GRPC_ARG_HTTP2_BDP_PROBE, 0);
   static_assert(kKeepaliveInterval >= kMinKeepaliveInterval);
   return arguments;
 }

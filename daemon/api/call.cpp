@@ -34,12 +34,14 @@ void Call::start() {
   });
 }
 
-void Call::received(std::string request) {
+void Call::received(std::string request, Where where) {
   awaits_request_ = false;
-  post([this, request = std::move(request)]() mutable {
-    reading_ = false;
-    if (!finishing_) handler_->on_request(std::move(request));
-  });
+  post(
+      [this, request = std::move(request)]() mutable {
+        reading_ = false;
+        if (!finishing_) handler_->on_request(std::move(request));
+      },
+      where);
 }
 
 void Call::received_all() {
@@ -49,19 +51,21 @@ void Call::received_all() {
   });
 }
 
-void Call::sent() {
-  post([this] {
-    writing_ = !outbox_.empty();
-    if (writing_) {
-      transport_->write(std::move(outbox_.front()));
-      outbox_.pop_front();
-    }
-    if (!finishing_) {
-      handler_->on_sent();
-    } else if (!writing_) {
-      end({});
-    }
-  });
+void Call::sent(Where where) {
+  post(
+      [this] {
+        writing_ = !outbox_.empty();
+        if (writing_) {
+          transport_->write(std::move(outbox_.front()));
+          outbox_.pop_front();
+        }
+        if (!finishing_) {
+          handler_->on_sent();
+        } else if (!writing_) {
+          end({});
+        }
+      },
+      where);
 }
 
 void Call::cancel(Status status) {
@@ -121,18 +125,19 @@ void Call::offload(Workers& workers, std::function<Task()> work) {
   });
 }
 
-void Call::post(Task task) {
+void Call::post(Task task, Where where) {
   if (ended_) return;
   {
     const std::lock_guard lock(mutex_);
     tasks_.push_back(std::move(task));
     if (std::exchange(draining_, true)) return;
   }
+  if (where == Where::kHere) return shared_from_this()->drain();
   strands_.post([self = shared_from_this()] { self->drain(); });
 }
 
 void Call::drain() {
-  std::deque<Task> tasks;
+  std::vector<Task> tasks;
   {
     const std::lock_guard lock(mutex_);
     tasks.swap(tasks_);

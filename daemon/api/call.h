@@ -6,6 +6,7 @@
 #include <memory>
 #include <mutex>
 #include <string>
+#include <vector>
 
 #include "daemon/support/clock.h"
 #include "daemon/support/status.h"
@@ -60,6 +61,9 @@ class Handler {
 class Call : public std::enable_shared_from_this<Call> {
  public:
   using Task = std::function<void()>;
+  /// On which thread the Handler may hear of an event. The caller's own saves waking another, which
+  /// takes longer than most tasks; the caller must then hold no lock.
+  enum class Where { kElsewhere, kHere };
 
   Call(std::shared_ptr<Transport> transport, Workers& strands, Workers& queries)
       : transport_(std::move(transport)), strands_(strands), queries_(queries) {}
@@ -68,9 +72,9 @@ class Call : public std::enable_shared_from_this<Call> {
 
   /// Sets the call going, once the Transport has hold of it.
   void start();
-  void received(std::string request);
+  void received(std::string request, Where where = Where::kElsewhere);
   void received_all();
-  void sent();
+  void sent(Where where = Where::kElsewhere);
   /// Ends the call now, as when the client has gone.
   void cancel(Status status = {Code::kCancelled, "the client has gone"});
 
@@ -89,7 +93,7 @@ class Call : public std::enable_shared_from_this<Call> {
   void offload(Workers& workers, std::function<Task()> work);
 
   /// From any thread: runs `task` like one of the Handler's functions, unless the call has ended.
-  void post(Task task);
+  void post(Task task, Where where = Where::kElsewhere);
 
  private:
   friend class Api;
@@ -120,7 +124,7 @@ class Call : public std::enable_shared_from_this<Call> {
   std::atomic<bool> awaits_request_ = true;
   std::atomic<bool> ended_ = false;
   std::mutex mutex_;
-  std::deque<Task> tasks_;
+  std::vector<Task> tasks_;
   bool draining_ = false;
 };
 

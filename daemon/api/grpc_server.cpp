@@ -16,6 +16,7 @@
 #include "daemon/support/text.h"
 #include "daemon/tls/refusals.h"
 #include "proto/rules.h"
+#include "proto/slow_commits.h"
 
 namespace suavity::daemon {
 namespace {
@@ -75,13 +76,13 @@ class GrpcTransport final : public Reactor, public Transport {
       bytes.append(reinterpret_cast<const char*>(slice.begin()), slice.size());
     }
     request_.Clear();
-    call_->received(std::move(bytes));
+    call_->received(std::move(bytes), Call::Where::kHere);
   }
 
   void OnWriteDone(bool ok) override {
     response_.Clear();
     writing_ = false;
-    ok ? call_->sent() : call_->cancel();
+    ok ? call_->sent(Call::Where::kHere) : call_->cancel();
   }
 
   void OnCancel() override { call_->cancel(); }
@@ -112,12 +113,18 @@ class GrpcTransport final : public Reactor, public Transport {
 class RawService final : public grpc::Service {
  public:
   /// `path` must outlive the server.
-  void add(Api& api, const std::string& path) {
+  void add(Api& api, const std::string& path, std::chrono::milliseconds commit_interval) {
+    const bool tells_interval =
+        commit_interval > proto::kUsualCommitInterval && path.ends_with("/PublishReadings");
     AddMethod(new grpc::internal::RpcServiceMethod(
         path.c_str(), grpc::internal::RpcMethod::BIDI_STREAMING, nullptr));
     MarkMethodRawCallback(
         count_++, new grpc::internal::CallbackBidiHandler<grpc::ByteBuffer, grpc::ByteBuffer>(
-                      [&api, &path](grpc::CallbackServerContext* context) {
+                      [=, &api, &path](grpc::CallbackServerContext* context) {
+                        if (tells_interval) {
+                          context->AddInitialMetadata(proto::kCommitIntervalHeader,
+                                                      std::to_string(commit_interval.count()));
+                        }
                         return GrpcTransport::start(api, path, *context);
                       }));
   }
@@ -182,6 +189,8 @@ void set_limits(grpc::ServerBuilder& builder) {
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 60'000);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 20'000);
+  // To size its window, gRPC would answer each live reading with a ping.
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
   // Only reflection takes a thread for each call.
   builder.SetResourceQuota(grpc::ResourceQuota("suavityd").Resize(512 << 20).SetMaxThreads(16));
 }
@@ -205,7 +214,8 @@ GrpcServer::GrpcServer(Api& api, const Config& config, const Certificates& certi
   grpc::ServerBuilder builder;
   set_limits(builder);
   for (const auto& [path, method] : api.methods()) {
-    parts_->services[path.substr(1, path.rfind('/') - 1)].add(api, path);
+    parts_->services[path.substr(1, path.rfind('/') - 1)].add(api, path,
+                                                              config.store.commit_interval);
   }
   for (auto& [name, service] : parts_->services) builder.RegisterService(&service);
 

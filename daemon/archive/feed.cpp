@@ -13,11 +13,19 @@ std::int64_t position_of(const std::shared_ptr<const LiveReading>& reading) {
   return reading->place.position;
 }
 
+std::size_t hash_of(std::string_view source_id) { return std::hash<std::string_view>()(source_id); }
+
 }  // namespace
 
+SourceFilter::SourceFilter(Ids source_ids, std::string prefix)
+    : source_ids_(std::move(source_ids)), prefix_(std::move(prefix)) {
+  if (source_ids_.empty() || !prefix_.empty()) sieve_.set();
+  for (const std::string& source_id : source_ids_) sieve_.set(hash_of(source_id) % sieve_.size());
+}
+
 bool SourceFilter::matches(std::string_view source_id) const {
-  if (prefix.empty()) return source_ids.empty() || source_ids.contains(source_id);
-  return source_id.starts_with(prefix) || source_ids.contains(source_id);
+  if (prefix_.empty()) return source_ids_.empty() || source_ids_.contains(source_id);
+  return source_id.starts_with(prefix_) || source_ids_.contains(source_id);
 }
 
 std::vector<SourceView> Feed::sources(std::string_view prefix, std::string_view after,
@@ -79,13 +87,14 @@ std::optional<Feed::Batch> Feed::after(std::int64_t position, const SourceFilter
     return Batch{.readings = {}, .position = head_, .caught_up = true};
   }
   Batch batch{.readings = {}, .position = position};
-  auto it = std::ranges::upper_bound(recent_, position, {}, position_of);
+  auto it = std::ranges::upper_bound(recent_, position, {}, &Recent::position);
   for (std::size_t bytes = 0; it != recent_.end() && bytes < max_bytes; ++it) {
-    batch.position = position_of(*it);
-    const auto source = by_key_.find((*it)->source_key);
+    batch.position = it->position;
+    if (!filter.may_match(it->id_hash)) continue;
+    const auto source = by_key_.find(it->reading->source_key);
     if (source == by_key_.end() || !filter.matches(source->second.view.source_id)) continue;
-    batch.readings.push_back(*it);
-    bytes += size_of(**it);
+    batch.readings.push_back(it->reading);
+    bytes += size_of(*it->reading);
   }
   batch.caught_up = it == recent_.end();
   return batch;
@@ -110,7 +119,8 @@ void Feed::start_at(std::int64_t position) {
 
 void Feed::put_source(const SourceView& source, std::vector<Place> unsettled) {
   const std::lock_guard lock(mutex_);
-  const auto [it, added] = by_key_.try_emplace(source.key, Source{source, std::move(unsettled)});
+  const auto [it, added] = by_key_.try_emplace(
+      source.key, Source{source, std::move(unsettled), hash_of(source.source_id)});
   it->second.view.profile = source.profile;
   if (added && source.latest) by_id_[source.source_id] = &it->second;
 }
@@ -135,12 +145,12 @@ void Feed::add(const Readings& readings) {
     }
     source.view.latest = reading;
     source.unsettled.push_back(reading->place);
-    recent_.push_back(reading);
+    recent_.push_back({head_, source.id_hash, reading});
     recent_bytes_ += size_of(*reading);
   }
   for (; recent_bytes_ > memory_bytes_; recent_.pop_front()) {
-    floor_ = position_of(recent_.front());
-    recent_bytes_ -= size_of(*recent_.front());
+    floor_ = recent_.front().position;
+    recent_bytes_ -= size_of(*recent_.front().reading);
   }
   wake_subscribers(touched);
 }
@@ -148,7 +158,8 @@ void Feed::add(const Readings& readings) {
 void Feed::wake_subscribers(const std::vector<const Source*>& touched) const {
   for (const Subscriber* subscriber : subscribers_) {
     const auto wanted = [&](const Source* source) {
-      return subscriber->filter.matches(source->view.source_id);
+      return subscriber->filter.may_match(source->id_hash) &&
+             subscriber->filter.matches(source->view.source_id);
     };
     if (std::ranges::any_of(touched, wanted)) subscriber->wake();
   }
@@ -165,7 +176,9 @@ std::vector<Feed::Unsettled> Feed::due(std::size_t min_count, std::int64_t old_p
     }
   }
   // The one that has waited longest goes first, so that busy sources cannot crowd it out.
-  std::ranges::sort(candidates, {}, [](const Source* each) { return each->unsettled[0].position; });
+  const auto first = static_cast<std::ptrdiff_t>(std::min(candidates.size(), max_sources));
+  std::ranges::partial_sort(candidates, candidates.begin() + first, {},
+                            [](const Source* each) { return each->unsettled[0].position; });
   std::vector<Unsettled> chosen;
   std::size_t readings = 0;
   for (const Source* source : candidates) {

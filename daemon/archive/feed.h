@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bitset>
 #include <cstdint>
 #include <deque>
 #include <functional>
@@ -44,10 +45,23 @@ struct SourceView {
 };
 
 /// Which sources a watcher wants.
-struct SourceFilter {
-  std::set<std::string, std::less<>> source_ids;
-  std::string prefix;
+class SourceFilter {
+ public:
+  using Ids = std::set<std::string, std::less<>>;
+
+  /// With neither, all.
+  SourceFilter(Ids source_ids = {}, std::string prefix = {});
+
   [[nodiscard]] bool matches(std::string_view source_id) const;
+  /// A quick first test (a Bloom filter), since every watcher looks at every reading.
+  [[nodiscard]] bool may_match(std::size_t id_hash) const {
+    return sieve_[id_hash % sieve_.size()];
+  }
+
+ private:
+  Ids source_ids_;
+  std::string prefix_;
+  std::bitset<4096> sieve_;
 };
 
 /// What has been committed and is wanted too often to be read from the tables: the sources, each
@@ -115,6 +129,12 @@ class Feed {
   struct Source {
     SourceView view;
     std::vector<Place> unsettled;
+    std::size_t id_hash = 0;
+  };
+  struct Recent {
+    std::int64_t position = 0;
+    std::size_t id_hash = 0;
+    std::shared_ptr<const LiveReading> reading;
   };
   struct Subscriber {
     SourceFilter filter;
@@ -128,7 +148,7 @@ class Feed {
   std::unordered_map<std::int64_t, Source> by_key_;
   /// Those that have a reading.
   std::map<std::string, const Source*, std::less<>> by_id_;
-  std::deque<std::shared_ptr<const LiveReading>> recent_;
+  std::deque<Recent> recent_;
   std::size_t recent_bytes_ = 0;
   /// Every reading after this is in recent_.
   std::int64_t floor_ = 0;

@@ -4,7 +4,6 @@
 #include <map>
 
 #include "daemon/archive/duties.h"
-#include "daemon/archive/runs.h"
 #include "daemon/archive/summary.h"
 #include "daemon/clips/shelf.h"
 #include "daemon/store/store.h"
@@ -16,11 +15,18 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// A source is settled when its oldest new reading is this old, or when it has this many.
-constexpr std::int64_t kSettleSeconds = 60;
-constexpr std::size_t kSettleCount = 1024;
+constexpr std::int64_t kLongestRoundSeconds = 1200;
+/// Unsettled readings slow down queries and the start after a crash. So with this many a round
+/// begins sooner, though not sooner than the next.
+constexpr std::int64_t kRoundReadings = 20'000;
+constexpr std::int64_t kBusyRoundSeconds = 60;
+/// A source with this many does not wait for a round.
+constexpr std::size_t kSettleCount = 2048;
+/// SQLite writes the pages that it frees. Readings therefore expire more often than in rounds, so
+/// that most of those are filled again before a checkpoint writes them a second time.
+constexpr std::int64_t kExpiryStepSeconds = 120;
 /// Each source costs some pages of its own, and a commit's time goes by its pages.
-constexpr std::size_t kSourcesPerSlice = 32;
+constexpr std::size_t kSourcesPerSlice = 16;
 constexpr std::int64_t kRowsPerSlice = 256;
 constexpr std::int64_t kDaySeconds = 86'400;
 /// How long a publisher may stay away and still have its resent readings recognised.
@@ -181,13 +187,6 @@ Tidied purge_deleted_source(Database& db) {
   return Tidied::kMoreToDo;
 }
 
-/// What arrived before this has expired. It moves in steps, to spare the disk many small commits.
-std::int64_t cutoff(const Transaction& transaction, std::chrono::milliseconds keep) {
-  const std::int64_t seconds = std::chrono::ceil<std::chrono::seconds>(keep).count();
-  const std::int64_t step = std::clamp<std::int64_t>(seconds / 100, 1, 60);
-  return floor_divide(transaction.age_seconds - seconds, step) * step;
-}
-
 }  // namespace
 
 void Housekeeper::recover(Database& db, std::int64_t last_position) {
@@ -239,8 +238,10 @@ Tidied Housekeeper::tidy(Transaction& transaction, bool closing, std::int64_t bu
                        [&] { return settle_due(transaction, all, budget); });
   };
   if (closing) return roll_up(true);
+  begin_round_if_due(transaction.age_seconds);
   const std::int64_t excess_bytes =
       config_.max_bytes == 0 ? 0 : Store::used_bytes(transaction.db) - config_.max_bytes;
+  spans_due_ |= excess_bytes > 0;
   if (excess_bytes <= 0) health_.clear("max_size");
   const Tidied purged = chores_.run("purge", "remove the history of a deleted source",
                                     [&] { return purge_deleted_source(transaction.db); });
@@ -255,20 +256,25 @@ Tidied Housekeeper::tidy(Transaction& transaction, bool closing, std::int64_t bu
   return std::max(removed, roll_up(excess_bytes > 0 && removed == Tidied::kNothing));
 }
 
-Tidied Housekeeper::settle_due(Transaction& transaction, bool all, std::int64_t budget) {
-  const std::int64_t now = transaction.age_seconds;
-  if (checkpoints_.empty() || checkpoints_.back().age_seconds < now) {
-    checkpoints_.push_back({now, feed_.head()});
-  }
-  const std::int64_t wait = std::min<std::int64_t>(kSettleSeconds, config_.keep_readings / 1s);
-  for (; checkpoints_.front().age_seconds <= now - wait; checkpoints_.pop_front()) {
-    old_position_ = checkpoints_.front().position;
-  }
+void Housekeeper::begin_round_if_due(std::int64_t age_seconds) {
+  // Nothing outstays its time by more than a hundredth.
+  const std::int64_t length = std::clamp<std::int64_t>(
+      config_.keep_readings / 100s, 1,
+      stored_in_round_ < kRoundReadings ? kLongestRoundSeconds : kBusyRoundSeconds);
+  if (age_seconds < round_age_seconds_ + length) return;
+  round_age_seconds_ = age_seconds;
+  round_position_ = feed_.head();
+  stored_in_round_ = 0;
+  spans_due_ = true;
+}
 
-  const std::int64_t moved =
-      transaction.db.execute("UPDATE marks SET settled_position = ?1 WHERE settled_position < ?1",
-                             feed_.settled_position());
-  const auto due = feed_.due(all ? 1 : kSettleCount, old_position_, kSourcesPerSlice, budget);
+Tidied Housekeeper::settle_due(Transaction& transaction, bool all, std::int64_t budget) {
+  const std::int64_t settled = feed_.settled_position();
+  const std::int64_t moved = transaction.db.execute(
+      "UPDATE marks SET settled_position = ?1 WHERE settled_position < ?1", settled);
+  // What is settled may expire.
+  if (moved > 0 && settled > runs_.saved_position()) runs_.save(transaction);
+  const auto due = feed_.due(all ? 1 : kSettleCount, round_position_, kSourcesPerSlice, budget);
   for (const Feed::Unsettled& unsettled : due) {
     settle(transaction, unsettled);
     transaction.after_commit.emplace_back(
@@ -276,24 +282,30 @@ Tidied Housekeeper::settle_due(Transaction& transaction, bool all, std::int64_t 
           feed_.settled(key, position);
         });
   }
-  // Another round also moves the mark past what has just been settled.
+  // Another slice also moves the mark past what has just been settled.
   return !due.empty() ? Tidied::kMoreToDo : moved > 0 ? Tidied::kSome : Tidied::kNothing;
 }
 
 Tidied Housekeeper::expire_by_age(Transaction& transaction, std::int64_t budget) {
   Database& db = transaction.db;
+  // What arrived before this has expired.
+  const auto cutoff = [this](std::chrono::milliseconds keep) {
+    return round_age_seconds_ - std::chrono::ceil<std::chrono::seconds>(keep).count();
+  };
   std::int64_t runs = 0;
   if (transaction.age_seconds >= next_run_sweep_) {
     next_run_sweep_ = transaction.age_seconds + kDaySeconds;
     runs = forget_runs(db, transaction.age_seconds - kKeepRunsSeconds, kMaxRunRanges);
   }
+  const std::int64_t since_round = transaction.age_seconds - round_age_seconds_;
+  const Tidied readings = expire_readings(
+      db, cutoff(config_.keep_readings) + since_round - since_round % kExpiryStepSeconds, budget);
+  const Tidied spans = spans_due_ ? expire_spans(db) : Tidied::kNothing;
+  spans_due_ = spans_due_ && std::max(readings, spans) == Tidied::kMoreToDo;
   return std::max(
-      {tidied(runs, INT64_MAX),
-       expire_readings(db, cutoff(transaction, config_.keep_readings), budget), expire_spans(db),
-       expire_minutes(db, cutoff(transaction, config_.keep_minutes)),
-       tidied(expire_duty_hours(db, cutoff(transaction, config_.keep_hours), kRowsPerSlice),
-              kRowsPerSlice),
-       tidied(db.execute(kHours.expire, cutoff(transaction, config_.keep_hours), kRowsPerSlice),
+      {tidied(runs, INT64_MAX), readings, spans, expire_minutes(db, cutoff(config_.keep_minutes)),
+       tidied(expire_duty_hours(db, cutoff(config_.keep_hours), kRowsPerSlice), kRowsPerSlice),
+       tidied(db.execute(kHours.expire, cutoff(config_.keep_hours), kRowsPerSlice),
               kRowsPerSlice)});
 }
 

@@ -1,44 +1,97 @@
 #include "daemon/archive/runs.h"
 
+#include <vector>
+
 namespace suavity::daemon {
+namespace {
 
-RunRanges::RunRanges(Transaction& transaction, std::string_view run_id, std::int64_t first,
-                     std::int64_t last)
-    : transaction_(transaction), run_id_(run_id) {
-  // With the neighbours on either side, which new sequences may join.
-  Rows rows = transaction.db.query(
-      "SELECT first, last FROM runs WHERE run_id = ? AND first <= ? ORDER BY first DESC", run_id,
-      last + 1);
-  while (rows.next() && rows.integer(1) >= first - 1) stored_[rows.integer(0)] = rows.integer(1);
-  ranges_ = stored_;
+struct Range {
+  std::int64_t first = 0;
+  std::int64_t last = -1;
+};
+
+/// The last in the table that starts at `sequence` or before; an empty one if there is none.
+Range saved_range(Database& db, std::string_view run_id, std::int64_t sequence) {
+  Rows row = db.query(
+      "SELECT first, last FROM runs WHERE run_id = ? AND first <= ? ORDER BY first DESC LIMIT 1",
+      run_id, sequence);
+  return row.next() ? Range{row.integer(0), row.integer(1)} : Range{};
 }
 
-bool RunRanges::contains(std::int64_t sequence) const {
-  const auto after = ranges_.upper_bound(sequence);
-  return after != ranges_.begin() && std::prev(after)->second >= sequence;
+/// Joins it to its neighbours.
+void save_range(Transaction& transaction, std::string_view run_id, Range range) {
+  Database& db = transaction.db;
+  Range before = saved_range(db, run_id, range.last + 1);
+  if (before.first == range.last + 1) {
+    db.execute("DELETE FROM runs WHERE run_id = ? AND first = ?", run_id, before.first);
+    range.last = before.last;
+    before = saved_range(db, run_id, range.first);
+  }
+  if (before.last == range.first - 1) range.first = before.first;
+  db.execute("REPLACE INTO runs VALUES (?, ?, ?, ?)", run_id, range.first, range.last,
+             transaction.age_seconds);
 }
 
-void RunRanges::insert(std::int64_t sequence) {
-  const auto joined = ranges_.extract(sequence + 1);
+}  // namespace
+
+void Runs::Unsaved::insert(std::int64_t sequence) {
+  const auto joined = ranges.extract(sequence + 1);
   const std::int64_t last = joined ? joined.mapped() : sequence;
-  const auto after = ranges_.upper_bound(sequence);
-  if (after != ranges_.begin() && std::prev(after)->second == sequence - 1) {
+  const auto after = ranges.upper_bound(sequence);
+  if (after != ranges.begin() && std::prev(after)->second == sequence - 1) {
     std::prev(after)->second = last;
   } else {
-    ranges_[sequence] = last;
+    ranges[sequence] = last;
   }
 }
 
-void RunRanges::save() {
-  for (const auto& [first, last] : stored_) {
-    if (ranges_.contains(first)) continue;
-    transaction_.db.execute("DELETE FROM runs WHERE run_id = ? AND first = ?", run_id_, first);
+Runs::Unsaved& Runs::open(Database& db, std::string_view run_id, std::int64_t key) {
+  return unsaved_[std::string(run_id)] = {key, saved_range(db, run_id, INT64_MAX).last};
+}
+
+void Runs::load(Database& db) {
+  unsaved_.clear();
+  saved_position_ = db.integer("SELECT runs_position FROM marks").value_or(0);
+  std::unordered_map<std::int64_t, Unsaved*> by_key;
+  for (Rows rows = db.query("SELECT key, run_id FROM unsaved_runs"); rows.next();) {
+    by_key[rows.integer(0)] = &open(db, rows.bytes(1), rows.integer(0));
   }
-  for (const auto& [first, last] : ranges_) {
-    if (const auto old = stored_.find(first); old != stored_.end() && old->second == last) continue;
-    transaction_.db.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?)", run_id_, first, last,
-                            transaction_.age_seconds);
+  for (Rows rows =
+           db.query("SELECT run, sequence FROM readings WHERE position > ?", saved_position_);
+       rows.next();) {
+    const auto run = by_key.find(rows.integer(0));
+    if (run == by_key.end()) throw StoreError("a reading's run is missing", true);
+    run->second->insert(rows.integer(1));
   }
+}
+
+bool Runs::contains(Database& db, std::string_view run_id, std::int64_t sequence) const {
+  if (const auto found = unsaved_.find(run_id); found != unsaved_.end()) {
+    const Unsaved& run = found->second;
+    const auto after = run.ranges.upper_bound(sequence);
+    if (after != run.ranges.begin() && std::prev(after)->second >= sequence) return true;
+    if (sequence > run.last_saved) return false;
+  }
+  return saved_range(db, run_id, sequence).last >= sequence;
+}
+
+std::int64_t Runs::add(Database& db, std::string_view run_id, std::int64_t sequence) {
+  const auto found = unsaved_.find(run_id);
+  const bool known = found != unsaved_.end();
+  if (!known) db.execute("INSERT INTO unsaved_runs (run_id) VALUES (?)", run_id);
+  Unsaved& run = known ? found->second : open(db, run_id, db.last_row_id());
+  run.insert(sequence);
+  return run.key;
+}
+
+void Runs::save(Transaction& transaction) {
+  for (const auto& [run_id, run] : unsaved_) {
+    for (const auto& [first, last] : run.ranges) save_range(transaction, run_id, {first, last});
+  }
+  transaction.db.execute("DELETE FROM unsaved_runs");
+  transaction.db.execute("UPDATE marks SET runs_position = ?", transaction.position);
+  unsaved_.clear();
+  saved_position_ = transaction.position;
 }
 
 std::int64_t forget_runs(Database& db, std::int64_t before_arrival, std::int64_t max_ranges) {

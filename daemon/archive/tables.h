@@ -13,7 +13,7 @@
 
 // How readings lie in the tables, for all who read them.
 //
-// A commit only appends to `readings`. About once a minute a source's new readings are "settled":
+// A commit only appends to `readings`. Every so often a source's new readings are "settled":
 // entered in `spans`, which finds them by time, and added to `minutes` and `hours`. Until then the
 // Feed knows where they are, and after a crash they are found again at the end of `readings`.
 

@@ -45,6 +45,12 @@ void mark_as_old(Database& db, const std::string& source_id) {
   db.execute("INSERT OR IGNORE INTO no_self_learning VALUES (?, 0)", source_id);
 }
 
+std::shared_ptr<const UsableBaseline> make_usable(const v1::Baseline& message) {
+  UsableBaseline usable{proto::from_message(message), {}};
+  for (const v1::BaselineMode& mode : message.modes()) usable.mode_names.push_back(mode.name());
+  return std::make_shared<const UsableBaseline>(std::move(usable));
+}
+
 void stop_self_learning(Database& db, const std::string& source_id) {
   db.execute("REPLACE INTO no_self_learning VALUES (?, 1)", source_id);
 }
@@ -111,7 +117,7 @@ Baselines::Baselines(Context& context, ChangeHandler on_change) : on_change_(std
   // the same revisions as one that was migrated.
   const auto apply_old = [this](Transaction& transaction, const BaselineChange& change) {
     check(transaction.db, change);
-    replace(transaction.db, change.source_id, change.baseline);
+    replace(transaction, change.source_id, change.baseline);
     mark_as_old(transaction.db, change.source_id);
     on_change_(transaction, change.source_id);
     return std::string();
@@ -157,7 +163,7 @@ void Baselines::apply(Transaction& transaction, const BaselineChange& change,
       "WHERE source_id = ? ORDER BY key DESC LIMIT -1 OFFSET ?)",
       source_id, kUndoDepth);
   if (change.cause == Cause::kDeletion) stop_self_learning(db, source_id);
-  if (replace(db, source_id, change.baseline) || change.cause != Cause::kEditing) {
+  if (replace(transaction, source_id, change.baseline) || change.cause != Cause::kEditing) {
     on_change_(transaction, source_id);
   }
 }
@@ -190,43 +196,61 @@ std::string Baselines::apply_undo(Transaction& transaction, const std::string& s
     alert.set_judgement(judgement);
     update_alert(db, alert);
   }
-  if (replace(db, source_id, before)) on_change_(transaction, source_id);
+  if (replace(transaction, source_id, before)) on_change_(transaction, source_id);
   v1::UndoBaselineResponse response;
   if (before) *response.mutable_baseline() = *before;
   return response.SerializeAsString();
 }
 
-bool Baselines::replace(Database& db, const std::string& source_id,
+bool Baselines::replace(Transaction& transaction, const std::string& source_id,
                         const std::optional<v1::Baseline>& baseline) {
+  const auto usable = baseline ? make_usable(*baseline) : nullptr;
+  transaction.after_commit.emplace_back([this, source_id, usable] {
+    const std::lock_guard lock(mutex_);
+    committed_.erase(source_id);
+    if (usable) committed_.emplace(source_id, usable);
+  });
   if (!baseline) {
-    db.execute("DELETE FROM baselines WHERE source_id = ?", source_id);
+    transaction.db.execute("DELETE FROM baselines WHERE source_id = ?", source_id);
     return baselines_.erase(source_id) > 0;
   }
-  db.execute("REPLACE INTO baselines VALUES (?, ?)", source_id, Blob{serialise(baseline)});
-  Baseline& kept = baselines_[source_id];
-  const Baseline before = std::exchange(kept, proto::from_message(*baseline));
-  return without_loads(before) != without_loads(kept);
+  transaction.db.execute("REPLACE INTO baselines VALUES (?, ?)", source_id,
+                         Blob{serialise(baseline)});
+  const auto before = std::exchange(baselines_[source_id], usable);
+  return !before || without_loads(before->baseline) != without_loads(usable->baseline);
+}
+
+std::shared_ptr<const UsableBaseline> Baselines::find(const std::string& source_id) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = committed_.find(source_id);
+  return found == committed_.end() ? nullptr : found->second;
 }
 
 void Baselines::load(Database& db) {
-  baselines_.clear();
-  for (Rows row = db.query("SELECT source_id, baseline FROM baselines"); row.next();) {
-    baselines_.emplace(row.bytes(0), proto::from_message(parse_stored<v1::Baseline>(row.bytes(1))));
+  // After a rollback the table is as it was at the last commit.
+  if (!loaded_) {
+    const std::lock_guard lock(mutex_);
+    for (Rows row = db.query("SELECT source_id, baseline FROM baselines"); row.next();) {
+      committed_.emplace(row.bytes(0), make_usable(parse_stored<v1::Baseline>(row.bytes(1))));
+    }
+    loaded_ = true;
   }
+  baselines_ = committed_;
 }
 
 void Baselines::on_reading(Transaction& transaction, v1::Reading& reading) {
   if (transaction.record_version == 1) mark_as_old(transaction.db, reading.source_id());
   const auto found = baselines_.find(reading.source_id());
+  const Baseline* baseline = found == baselines_.end() ? nullptr : &found->second->baseline;
   // A baseline that cannot tell duty takes the loss of the cycle for a stop.
-  const bool judged = found != baselines_.end() &&
-                      (has_duty(found->second) || reading.state() == v1::Reading::RUNNING ||
-                       !has_cycle(found->second));
-  proto::set_verdict(reading, judged ? proto::judge(found->second, reading) : Verdict{});
+  const bool judged =
+      baseline != nullptr &&
+      (has_duty(*baseline) || reading.state() == v1::Reading::RUNNING || !has_cycle(*baseline));
+  proto::set_verdict(reading, judged ? proto::judge(*baseline, reading) : Verdict{});
 }
 
 void Baselines::on_source_deleted(Transaction& transaction, const std::string& source_id) {
-  replace(transaction.db, source_id, std::nullopt);
+  replace(transaction, source_id, std::nullopt);
   transaction.db.execute("DELETE FROM baseline_changes WHERE source_id = ?", source_id);
   transaction.db.execute("DELETE FROM no_self_learning WHERE source_id = ?", source_id);
 }

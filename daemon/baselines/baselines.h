@@ -2,10 +2,13 @@
 
 #include <cstdint>
 #include <functional>
+#include <memory>
+#include <mutex>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <unordered_map>
+#include <vector>
 
 #include "daemon/context.h"
 #include "suavity/baseline/baseline.h"
@@ -55,6 +58,13 @@ void commit(Log& log, const BaselineChange& change);
 /// Returns a serialised suavity.v1.UndoBaselineResponse.
 std::string commit_undo(Log& log, const std::string& source_id);
 
+/// A stored baseline, converted once for all who compare with it.
+struct UsableBaseline {
+  Baseline baseline;
+  /// In the order of its modes.
+  std::vector<std::string> mode_names;
+};
+
 /// Keeps each source's baseline and the ones before it, and gives new readings their duty and
 /// drift.
 class Baselines final : public Module {
@@ -63,6 +73,9 @@ class Baselines final : public Module {
   using ChangeHandler = std::function<void(Transaction&, const std::string& source_id)>;
 
   Baselines(Context& context, ChangeHandler on_change);
+
+  /// As of the last commit; null if the source has none. From any thread.
+  [[nodiscard]] std::shared_ptr<const UsableBaseline> find(const std::string& source_id) const;
 
   // For appliers.
 
@@ -77,14 +90,20 @@ class Baselines final : public Module {
   void on_source_deleted(Transaction& transaction, const std::string& source_id) override;
 
  private:
+  using BySource = std::unordered_map<std::string, std::shared_ptr<const UsableBaseline>>;
+
   std::string apply_undo(Transaction& transaction, const std::string& source_id);
   /// Returns whether the same sound may now have another drift.
-  bool replace(Database& db, const std::string& source_id,
+  bool replace(Transaction& transaction, const std::string& source_id,
                const std::optional<v1::Baseline>& baseline);
 
   ChangeHandler on_change_;
   /// Only for the writer's thread.
-  std::unordered_map<std::string, Baseline> baselines_;
+  BySource baselines_;
+  bool loaded_ = false;
+  mutable std::mutex mutex_;
+  /// Only the writer changes it.
+  BySource committed_;
 };
 
 }  // namespace suavity::daemon

@@ -23,6 +23,8 @@ using Gap = v1::Baseline::Gap;
 /// A longer range is learned from this many runs of readings, spread over it.
 constexpr std::int64_t kMaxRuns = 500;
 constexpr std::size_t kRunLength = 100;
+/// The sound that a signature covers at most.
+constexpr std::int64_t kSignatureSpanNs = 10 * kSecondNs;
 constexpr std::size_t kMaxGapsNamed = 100;
 /// A fault is heard before it breaks its rule, so its time begins one hold earlier, up to this.
 constexpr std::int64_t kLongestLeadNs = 10 * kMinuteNs;
@@ -71,8 +73,17 @@ Excerpt read_runs(Store& store, const Feed& feed, HistoryQuery query, const Choi
     for (const std::string& bytes : page.readings) {
       if (!reading.ParseFromString(bytes)) continue;
       if (!first_ns) first_ns = to_ns(reading.time());
+      if (!choice.takes(reading)) continue;
       const auto example = proto::example_of(reading);
-      if (!example || !choice.takes(reading)) continue;
+      if (!example) {
+        // Its signature may have been left out to spare the disk. The last one stands for it.
+        if (reading.has_level_dbfs() && !excerpt.passage.examples.empty() &&
+            to_ns(reading.time()) < to_ns(excerpt.last) + kSignatureSpanNs) {
+          excerpt.passage.examples.back().seconds +=
+              static_cast<double>(to_ns(reading.duration())) / kSecondNs;
+        }
+        continue;
+      }
       if (excerpt.passage.examples.empty()) excerpt.first = reading.time();
       excerpt.last = reading.time();
       excerpt.passage.examples.push_back(*example);

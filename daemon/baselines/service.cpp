@@ -8,7 +8,6 @@
 
 #include "daemon/api/fields.h"
 #include "daemon/archive/tables.h"
-#include "daemon/baselines/baselines.h"
 #include "daemon/baselines/learning.h"
 #include "daemon/baselines/modes.h"
 #include "daemon/support/text.h"
@@ -40,11 +39,13 @@ std::pair<v1::Baseline, std::int64_t> stored(Store& store, const Feed& feed,
   return {std::move(*baseline), revision};
 }
 
-v1::BaselineComparison compare(Store& store, const Feed& feed, const std::string& source_id) {
-  const v1::Baseline message = stored(store, feed, source_id).first;
-  const Baseline baseline = proto::from_message(message);
+v1::BaselineComparison compare(const Baselines& baselines, const Feed& feed,
+                               const std::string& source_id) {
   const auto source = feed.find(source_id);
   if (!source) throw source_not_found(source_id);
+  const auto usable = baselines.find(source_id);
+  if (!usable) throw no_baseline(source_id);
+  const Baseline& baseline = usable->baseline;
   v1::BaselineComparison comparison;
   comparison.mutable_reading()->ParseFromString(source->latest->body);
   const auto signature = proto::from_message(comparison.reading().signature());
@@ -54,7 +55,7 @@ v1::BaselineComparison compare(Store& store, const Feed& feed, const std::string
   comparison.set_mode_index(mode);
   *comparison.mutable_mode() = proto::to_message(fit_mode(baseline.modes[mode], *signature));
   comparison.mutable_mode()->clear_profile();
-  comparison.mutable_mode()->set_name(message.modes(static_cast<int>(mode)).name());
+  comparison.mutable_mode()->set_name(usable->mode_names.at(mode));
   return comparison;
 }
 
@@ -96,7 +97,7 @@ v1::Baseline update_mode(Context& context, const Feed& feed,
 
 }  // namespace
 
-void serve_baselines(Context& context, const Feed& feed) {
+void serve_baselines(Context& context, const Feed& feed, const Baselines& baselines) {
   Api& api = context.api;
   api.command<v1::LearnBaselineRequest>(
       path("LearnBaseline"), Role::kOperate, [&](const Caller&, const auto& request) {
@@ -117,7 +118,7 @@ void serve_baselines(Context& context, const Feed& feed) {
       });
   api.query<v1::CompareBaselineRequest>(path("CompareBaseline"), Role::kRead,
                                         [&](const Caller&, const auto& request) {
-                                          return compare(context.store, feed, request.source_id());
+                                          return compare(baselines, feed, request.source_id());
                                         });
   api.command<v1::UpdateBaselineModeRequest>(
       path("UpdateBaselineMode"), Role::kOperate,

@@ -208,6 +208,7 @@ void Clips::apply_piece(Transaction& transaction, const std::string& payload) {
   const auto clip = parse_stored<v1::Clip>(in.string());
   const auto offset = static_cast<std::int64_t>(in.varint());
   const bool whole = shelve_piece(transaction, clip, offset, in.rest());
+  may_be_too_large_ = true;
   if (clip.kind() == v1::Clip::NORMAL && offset + std::ssize(in.rest()) >= clip.size_bytes()) {
     transaction.db.execute("DELETE FROM owed_clips WHERE source_id = ? AND duty = ?",
                            clip.source_id(), int{clip.duty()});
@@ -223,6 +224,7 @@ void Clips::apply_piece(Transaction& transaction, const std::string& payload) {
 
 void Clips::load(Database& db) {
   if (!last_alert_) last_alert_ = db.integer("SELECT max(key) FROM alerts").value_or(0);
+  may_be_too_large_ = true;
   owed_.clear();
   for (Rows rows = db.query("SELECT source_id, duty FROM owed_clips"); rows.next();) {
     owed_[std::string(rows.bytes(0))].duties.insert(static_cast<int>(rows.integer(1)));
@@ -295,7 +297,10 @@ Tidied Clips::tidy(Transaction& transaction, bool closing) {
   if (closing) return Tidied::kNothing;
   return context_.writer.chores().run("clips", "fetch or expire clips", [&] {
     wish_for_new_alerts(transaction.db);
-    return expire_clips(transaction, context_.config.clips);
+    const ClipsConfig& config = context_.config.clips;
+    if (expire_clips(transaction, config) > 0) return Tidied::kMoreToDo;
+    may_be_too_large_ = may_be_too_large_ && trim_clips(transaction.db, config) > 0;
+    return may_be_too_large_ ? Tidied::kMoreToDo : Tidied::kNothing;
   });
 }
 

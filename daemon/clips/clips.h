@@ -69,6 +69,8 @@ class Clips final : public Module {
   // Only for the writer's thread.
   std::unordered_map<std::string, NormalWatch> owed_;
   std::optional<std::int64_t> last_alert_;
+  /// The clips have grown since they were last found to fit their max_size.
+  bool may_be_too_large_ = true;
 
   std::mutex mutex_;
   /// By the clip's id.

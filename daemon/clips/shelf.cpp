@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <vector>
 
 #include "daemon/api/fields.h"
@@ -91,18 +92,28 @@ std::int64_t delete_oldest_clip(Database& db) {
       db, db.query("SELECT key FROM clips ORDER BY kind = ?, key LIMIT 1", int{v1::Clip::NORMAL}));
 }
 
-Tidied expire_clips(Transaction& transaction, const ClipsConfig& config) {
+std::int64_t expire_clips(Transaction& transaction, const ClipsConfig& config) {
   Database& db = transaction.db;
-  std::int64_t count = delete_all(
-      db, db.query("SELECT key FROM clips WHERE ?1 - arrival > iif(kind = ?2, ?3, ?4) "
-                   "OR (NOT whole AND ?1 - arrival > ?5) LIMIT ?6",
-                   transaction.age_seconds, int{v1::Clip::NORMAL}, seconds_of(config.keep_normal),
-                   seconds_of(config.keep), kUnfinishedSeconds, kClipsPerSlice));
-  if (count == 0 && config.max_bytes != 0 &&
-      db.integer("SELECT sum(bytes) FROM clips").value_or(0) > config.max_bytes) {
-    count = delete_oldest_clip(db);
+  std::int64_t count = 0;
+  for (int kind = v1::Clip::Kind_MIN; kind <= v1::Clip::Kind_MAX; ++kind) {
+    const std::int64_t keep =
+        seconds_of(kind == v1::Clip::NORMAL ? config.keep_normal : config.keep);
+    for (const bool whole : {false, true}) {
+      count += delete_all(
+          db,
+          db.query("SELECT key FROM clips WHERE whole = ? AND kind = ? AND arrival < ? LIMIT ?",
+                   whole, kind,
+                   transaction.age_seconds - (whole ? keep : std::min(keep, kUnfinishedSeconds)),
+                   kClipsPerSlice - count));
+    }
   }
-  return count > 0 ? Tidied::kMoreToDo : Tidied::kNothing;
+  return count;
+}
+
+std::int64_t trim_clips(Database& db, const ClipsConfig& config) {
+  const bool too_large = config.max_bytes != 0 &&
+                         db.integer("SELECT sum(bytes) FROM clips").value_or(0) > config.max_bytes;
+  return too_large ? delete_oldest_clip(db) : 0;
 }
 
 v1::ListClipsResponse list_clips(Database& db, const v1::ListClipsRequest& request) {
@@ -115,10 +126,14 @@ v1::ListClipsResponse list_clips(Database& db, const v1::ListClipsRequest& reque
   }
   std::size_t room = count_field("page_size", request.page_size(), 1000, 1000);
   v1::ListClipsResponse response;
-  for (Rows rows = db.query("SELECT key, clip FROM clips WHERE whole AND key < ?1 AND "
-                            "?2 IN ('', source_id) AND ?3 IN (0, kind) AND ?4 IN ('', alert_id) "
-                            "ORDER BY key DESC",
-                            before, request.source_id(), int{request.kind()}, request.alert_id());
+  const char* sql =
+      request.source_id().empty()
+          ? "SELECT key, clip FROM clips WHERE whole AND key < ?1 AND ?2 = '' AND ?3 IN (0, kind) "
+            "AND ?4 IN ('', alert_id) ORDER BY key DESC"
+          : "SELECT key, clip FROM clips WHERE whole AND key < ?1 AND source_id = ?2 AND "
+            "?3 IN (0, kind) AND ?4 IN ('', alert_id) ORDER BY key DESC";
+  for (Rows rows =
+           db.query(sql, before, request.source_id(), int{request.kind()}, request.alert_id());
        rows.next(); --room) {
     if (room == 0) {
       response.set_next_page_token(fmt::format("{}.{}", kPageTokenStart, before));

@@ -22,8 +22,10 @@ std::int64_t delete_clip(Database& db, const std::string& clip_id);
 std::int64_t delete_clips_of(Database& db, const std::string& source_id);
 /// The oldest, with normal ones last.
 std::int64_t delete_oldest_clip(Database& db);
-
-Tidied expire_clips(Transaction& transaction, const ClipsConfig& config);
+/// A few of those that are too old.
+std::int64_t expire_clips(Transaction& transaction, const ClipsConfig& config);
+/// The oldest, if together they are too large.
+std::int64_t trim_clips(Database& db, const ClipsConfig& config);
 
 // These throw Error.
 v1::ListClipsResponse list_clips(Database& db, const v1::ListClipsRequest& request);

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "daemon/cluster/roll_call.h"
+#include "daemon/ingest/entries.h"
 #include "daemon/support/text.h"
 
 namespace suavity::daemon {
@@ -187,6 +188,10 @@ void Follower::receive(natsMsg* message) {
   }
   given_.sequence = record.sequence;
   given_.stamp = record.stamp;
+  for (Entry& entry : record.entries) {
+    if (entry.kind == kBatchKind)
+      entry.weight = static_cast<int>(Batch::decode(entry.payload).items.size());
+  }
   outbox_.claim(record);
   writer_.push(std::move(record));
 }

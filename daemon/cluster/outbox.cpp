@@ -40,6 +40,7 @@ void Outbox::claim(Record& record) {
   if (!own) return;
   for (std::size_t index = 0; index < own.mapped().size(); ++index) {
     bytes_ -= own.mapped()[index].bytes();
+    record.entries.at(index).awaited = own.mapped()[index].awaited;
     record.entries.at(index).done = std::move(own.mapped()[index].done);
   }
 }

@@ -45,8 +45,18 @@ void read_size(ConfigSection& section, std::string_view key, std::int64_t& bytes
 }
 
 void read_store(ConfigSection& section, StoreConfig& store) {
-  assign(store.commit_interval, section.duration("commit_interval"));
-  if (store.commit_interval > 2s) section.fail("commit_interval", "must be at most 2s");
+  assign(store.spare_disk, section.boolean("spare_disk"));
+  if (store.spare_disk) {
+    store.commit_interval = proto::kLongestCommitInterval;
+    store.adaptive_commits = false;
+  }
+  if (section.text("commit_interval").value_or("auto") != "auto") {
+    assign(store.commit_interval, section.duration("commit_interval"));
+    store.adaptive_commits = false;
+  }
+  if (store.commit_interval > proto::kLongestCommitInterval) {
+    section.fail("commit_interval", "must be at most 8s");
+  }
   read_age(section, "keep_readings", store.keep_readings);
   read_age(section, "keep_minutes", store.keep_minutes);
   read_age(section, "keep_hours", store.keep_hours);

@@ -10,6 +10,7 @@
 #include "common/address.h"
 #include "common/config_file.h"
 #include "daemon/config/outputs.h"
+#include "proto/slow_commits.h"
 
 namespace suavity::daemon {
 
@@ -27,8 +28,12 @@ struct TlsConfig {
 };
 
 struct StoreConfig {
-  /// The least time from one commit to the next, unless a backlog is waiting.
-  std::chrono::milliseconds commit_interval{10};
+  /// The longest that a reading waits for its commit to begin.
+  std::chrono::milliseconds commit_interval = proto::kUsualCommitInterval;
+  /// No interval was set, so it is cut short whenever that pays. See CommitPace.
+  bool adaptive_commits = true;
+  /// Most readings are stored in part, and the pages are small.
+  bool spare_disk = false;
   std::chrono::milliseconds keep_readings = std::chrono::days(30);
   std::chrono::milliseconds keep_minutes = std::chrono::days(365);
   std::chrono::milliseconds keep_hours = ConfigSection::kForever;

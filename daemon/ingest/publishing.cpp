@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <optional>
 
 #include "daemon/clips/fetcher.h"
 #include "daemon/ingest/admission.h"
@@ -12,8 +13,10 @@ namespace suavity::daemon {
 namespace {
 
 /// With this much unacknowledged, a stream is not read on, and flow control holds its client back.
-constexpr std::size_t kMaxOpenBatches = 64;
+constexpr std::size_t kMaxOpenBatches = 256;
 constexpr std::size_t kMaxOpenBytes = 4 << 20;
+/// A batch that follows an acknowledgement so closely has been waiting for it.
+constexpr std::chrono::milliseconds kTurnaround{10};
 
 class PublishHandler final : public Handler {
  public:
@@ -29,11 +32,15 @@ class PublishHandler final : public Handler {
   void on_request(std::string request) override {
     Admission admission =
         admit(request, call_.caller().source_prefix, context_.config.limits.max_sources);
+    // A publisher that has only one thing to say, or sends no more until it is answered, would gain
+    // nothing by a slow commit but the wait.
+    const bool awaited = !acknowledged_at_ || SteadyClock::now() < *acknowledged_at_ + kTurnaround;
     // A deque's items stay where they are, and this one stays until its entries are done.
     Open& batch =
         open_.emplace_back(std::move(admission.response), admission.entries.size(), request.size());
     open_bytes_ += batch.bytes;
     for (Entry& entry : admission.entries) {
+      entry.awaited = awaited;
       entry.done = [this, &batch, weak = call_.weak_from_this()](const Outcome& outcome) {
         if (const auto call = weak.lock()) {
           call->post([this, &batch, outcome] { on_applied(batch, outcome); });
@@ -75,6 +82,7 @@ class PublishHandler final : public Handler {
                       context_.config.limits.max_sources));
     }
     --batch.waiting_entries;
+    acknowledged_at_ = SteadyClock::now();
     advance();
   }
 
@@ -103,6 +111,7 @@ class PublishHandler final : public Handler {
   bool has_clips_ = false;
   std::deque<Open> open_;
   std::size_t open_bytes_ = 0;
+  std::optional<SteadyClock::time_point> acknowledged_at_;
   bool requests_ended_ = false;
 };
 

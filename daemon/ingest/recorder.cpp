@@ -1,7 +1,8 @@
 #include "daemon/ingest/recorder.h"
 
 #include <algorithm>
-#include <map>
+#include <optional>
+#include <unordered_map>
 
 #include "daemon/archive/housekeeper.h"
 #include "daemon/archive/packing.h"
@@ -18,7 +19,7 @@ class Recorder final : public Module {
       : context_(context),
         feed_(feed),
         counts_(counts),
-        housekeeper_(context.config.store, feed, context.writer.chores(), context.health) {
+        housekeeper_(context.config.store, feed, runs_, context.writer.chores(), context.health) {
     housekeeper_.recover(context.store.writable(),
                          last_position_of(context.writer.progress().sequence));
     context.writer.add_kind(kBatchKind, std::bind_front(&Recorder::apply_batch, this));
@@ -27,10 +28,11 @@ class Recorder final : public Module {
   }
 
   void load(Database& db) override {
-    source_keys_.clear();
+    sources_.clear();
     for (Rows rows = db.query("SELECT source_id, key FROM sources"); rows.next();) {
-      source_keys_.emplace(rows.bytes(0), rows.integer(1));
+      sources_.emplace(rows.bytes(0), Source{rows.integer(1)});
     }
+    runs_.load(db);
     method_keys_.clear();
     fresh_.clear();
   }
@@ -42,58 +44,82 @@ class Recorder final : public Module {
   }
 
  private:
+  struct Source {
+    std::int64_t key = 0;
+    /// Of the last reading that was stored whole.
+    std::optional<std::int64_t> whole_time_ns{};
+  };
+
   std::string apply_batch(Transaction& transaction, const std::string& payload) {
     const Batch batch = Batch::decode(payload);
     if (batch.items.empty()) throw FormatError("a batch in the log is empty");
-    RunRanges seen(transaction, batch.run_id, batch.items.front().sequence,
-                   batch.items.back().sequence);
     BatchResult result;
     for (const Batch::Item& item : batch.items) {
       ++transaction.position;
-      if (seen.contains(item.sequence)) {
+      if (runs_.contains(transaction.db, batch.run_id, item.sequence)) {
         ++result.duplicate_count;
-      } else if (store(transaction, item, batch.max_sources)) {
-        seen.insert(item.sequence);
-      } else {
+      } else if (!store(transaction, batch, item)) {
         result.over_limit.push_back(item.sequence);
       }
     }
-    seen.save();
     // The commit's last batch hands over the readings of all, so that watchers wake once.
     transaction.after_commit.emplace_back([this, number = ++batch_number_] {
       if (number != batch_number_) return;
       feed_.add(fresh_);
       last_count_ = std::ssize(fresh_);
       counts_.stored += last_count_;
+      housekeeper_.note_stored(last_count_);
       fresh_.clear();
     });
     return result.encode();
   }
 
   /// False if its source is one too many.
-  bool store(Transaction& transaction, const Batch::Item& item, std::int64_t max_sources) {
+  bool store(Transaction& transaction, const Batch& batch, const Batch::Item& item) {
     if (!reading_.ParseFromArray(item.body.data(), static_cast<int>(item.body.size()))) {
       throw FormatError("a reading in the log is not a reading");
     }
-    auto source = source_keys_.find(reading_.source_id());
-    if (source == source_keys_.end()) {
-      if (std::ssize(source_keys_) >= max_sources) return false;
-      source = source_keys_.emplace(reading_.source_id(), add_source(transaction)).first;
+    auto source = sources_.find(reading_.source_id());
+    if (source == sources_.end()) {
+      if (std::ssize(sources_) >= batch.max_sources) return false;
+      source = sources_.emplace(reading_.source_id(), Source{add_source(transaction)}).first;
     }
     for (Module* module : context_.writer.modules()) module->on_reading(transaction, reading_);
 
     const std::int64_t time_ns = to_ns(reading_.time());
     auto live = std::make_shared<LiveReading>(LiveReading{{time_ns, transaction.position},
-                                                          source->second,
+                                                          source->second.key,
                                                           transaction.time_ns,
                                                           reading_.SerializeAsString(),
                                                           std::string(item.detail)});
+    const std::string packed = thin_out(source->second, time_ns)
+                                   ? pack_reading(reading_.SerializeAsString())
+                                   : pack_reading(live->body);
     transaction.db.execute(
-        "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?, ?)", transaction.position, live->source_key,
-        time_ns, method_key(transaction.db), Blob{pack_reading(live->body)},
+        "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", transaction.position,
+        live->source_key, time_ns, method_key(transaction.db), Blob{packed},
         floor_divide(transaction.time_ns, kMillisecondNs) - floor_divide(time_ns, kMillisecondNs),
-        transaction.age_seconds);
+        transaction.age_seconds, runs_.add(transaction.db, batch.run_id, item.sequence),
+        item.sequence);
     fresh_.push_back(std::move(live));
+    return true;
+  }
+
+  /// To spare the disk, one reading is stored whole in the ten seconds that a signature covers. The
+  /// others keep what trends and hours are made of. Returns whether it took anything out.
+  bool thin_out(Source& source, std::int64_t time_ns) {
+    // Clocks are not quite even.
+    constexpr std::int64_t kLeastStepNs = 9500 * kMillisecondNs;
+    if (!context_.config.store.spare_disk || !reading_.has_signature()) return false;
+    const auto last_ns = source.whole_time_ns;
+    if (!last_ns || time_ns <= *last_ns - kLeastStepNs || time_ns >= *last_ns + kLeastStepNs) {
+      source.whole_time_ns = time_ns;
+      return false;
+    }
+    reading_.clear_signature();
+    reading_.clear_prominent_tones();
+    reading_.clear_spread();
+    reading_.clear_uncertainty();
     return true;
   }
 
@@ -131,9 +157,9 @@ class Recorder final : public Module {
   }
 
   std::int64_t key_of(const std::string& source_id) const {
-    const auto found = source_keys_.find(source_id);
-    if (found == source_keys_.end()) throw source_not_found(source_id);
-    return found->second;
+    const auto found = sources_.find(source_id);
+    if (found == sources_.end()) throw source_not_found(source_id);
+    return found->second.key;
   }
 
   std::string update_source(Transaction& transaction, const std::string& payload) {
@@ -157,12 +183,13 @@ class Recorder final : public Module {
   std::string delete_source(Transaction& transaction, const std::string& source_id) {
     Database& db = transaction.db;
     const std::int64_t key = key_of(source_id);
+    runs_.save(transaction);
     // The housekeeper finds the others by their spans.
     db.execute("DELETE FROM readings WHERE position > ? AND source = ?",
                read_marks(db).settled_position, key);
     db.execute("DELETE FROM sources WHERE key = ?", key);
     db.execute("INSERT INTO deleted_sources VALUES (?)", key);
-    source_keys_.erase(source_id);
+    sources_.erase(source_id);
     for (Module* module : context_.writer.modules()) {
       module->on_source_deleted(transaction, source_id);
     }
@@ -173,8 +200,9 @@ class Recorder final : public Module {
   Context& context_;
   Feed& feed_;
   ReadingCounts& counts_;
+  Runs runs_;
   Housekeeper housekeeper_;
-  std::unordered_map<std::string, std::int64_t> source_keys_;
+  std::unordered_map<std::string, Source> sources_;
   std::unordered_map<std::string, std::int64_t> method_keys_;
   /// The readings of the open transaction.
   Feed::Readings fresh_;

@@ -41,12 +41,14 @@ struct Entry {
   /// By the clock of the daemon that appended it, in whole milliseconds.
   std::int64_t time_ns = 0;
 
-  // The rest stays with the daemon that appended the entry.
+  // The rest is not in the log.
 
   /// How many readings it holds.
   int weight = 0;
   /// Somebody waits for it, who would sooner hear of a failure than wait for a full disk.
   bool urgent = false;
+  /// Its sender does nothing more until it is acknowledged.
+  bool awaited = false;
   /// Called once the entry is applied and on disk, on the writer's thread; or, should a cluster's
   /// log be lost with the entry in it, with an error on another. May be empty.
   std::function<void(const Outcome&)> done{};

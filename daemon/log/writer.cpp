@@ -12,12 +12,14 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// This much is worth a commit without waiting for the interval.
-constexpr std::size_t kBacklogBytes = 256 << 10;
 /// Bounds the time for which one commit holds up the next.
 constexpr std::size_t kMaxGroupBytes = 4 << 20;
 constexpr auto kRetryInterval = 500ms;
 constexpr auto kTidyInterval = 1s;
+/// More than this is waiting only when publishers catch up, or the daemon is overloaded.
+constexpr std::size_t kLiveBytes = 1 << 20;
+/// While live readings come, housekeeping rests this many times as long as it has worked.
+constexpr int kRestFactor = 5;
 /// How much of its age an idle store loses in a crash.
 constexpr auto kAgeSaveInterval = 10min;
 
@@ -25,19 +27,30 @@ bool is_urgent(const Record& record) {
   return record.sequence == 0 && record.entries.front().urgent;
 }
 
+/// The last row of `readings` says how far the log had got. When that is all there is to say,
+/// `progress` is left as it is, which saves a quarter of a small commit's pages.
+struct LastReading {
+  std::int64_t sequence = 0;
+  std::chrono::milliseconds age{0};
+};
+
+LastReading last_reading(Database& db) {
+  Rows row = db.query("SELECT position, arrival FROM readings ORDER BY position DESC LIMIT 1");
+  if (!row.next()) return {};
+  return {row.integer(0) / kPositionsPerRecord, std::chrono::seconds(row.integer(1))};
+}
+
 }  // namespace
 
-Writer::Writer(Store& store, Health& health, std::chrono::milliseconds commit_interval)
-    : store_(store),
-      health_(health),
-      commit_interval_(commit_interval),
-      last_commit_(SteadyClock::now()) {
+Writer::Writer(Store& store, Health& health, CommitPace pace)
+    : store_(store), health_(health), last_commit_(SteadyClock::now()), pace_(pace) {
   Rows row = store_.writable().query(
       "SELECT log_id, stream_id, restored, sequence, stamp, age_ms FROM progress");
   if (!row.next()) throw StoreError("the database is damaged: its table 'progress' is empty", true);
   stored_identity_ = {std::string(row.bytes(0)), std::string(row.bytes(1)), row.integer(2) != 0};
-  progress_ = {stored_identity_, row.integer(3), row.integer(4)};
-  birth_ = SteadyClock::now() - std::chrono::milliseconds(row.integer(5));
+  const LastReading last = last_reading(store_.writable());
+  progress_ = {stored_identity_, std::max(row.integer(3), last.sequence), row.integer(4)};
+  birth_ = SteadyClock::now() - std::max(std::chrono::milliseconds(row.integer(5)), last.age);
   health.watch_thread("writer", Effect::kNoStoring,
                       "a write to the database does not end; the disk may be failing",
                       [this] { return responsive(); });
@@ -64,10 +77,15 @@ void Writer::stop() {
 
 void Writer::push(Record record) {
   const std::lock_guard lock(mutex_);
-  for (const Entry& entry : record.entries) waiting_bytes_ += entry.bytes();
+  const auto now = SteadyClock::now();
+  const auto due = pace_.due(last_group_);
+  for (const Entry& entry : record.entries) {
+    waiting_bytes_ += entry.bytes();
+    pace_.add(entry, now);
+  }
   if (is_urgent(record)) ++urgent_count_;
   queue_.push_back(std::move(record));
-  if (queue_.size() == 1 || urgent_count_ > 0 || waiting_bytes_ >= kBacklogBytes) {
+  if (queue_.size() == 1 || urgent_count_ > 0 || pace_.due(last_group_) < due) {
     wake_.notify_one();
   }
 }
@@ -114,11 +132,13 @@ std::vector<Record> Writer::take_group() {
   const bool failing = !problem_.empty();
   for (;;) {
     const auto now = SteadyClock::now();
-    const bool hurried = !failing && (stopping_ || waiting_bytes_ >= kBacklogBytes);
-    if (!queue_.empty() && (urgent_count_ > 0 || hurried || now >= next_group_)) break;
+    const auto due = failing     ? last_group_ + kRetryInterval
+                     : stopping_ ? now
+                                 : pace_.due(last_group_);
+    if (!queue_.empty() && (urgent_count_ > 0 || now >= due)) break;
     closing_ = stopping_;
     if (closing_ || now >= next_tidy_) return {};
-    wake_.wait_until(lock, queue_.empty() ? next_tidy_ : std::min(next_tidy_, next_group_));
+    wake_.wait_until(lock, queue_.empty() ? next_tidy_ : std::min(next_tidy_, due));
   }
 
   std::vector<Record> group;
@@ -135,6 +155,7 @@ std::vector<Record> Writer::take_group() {
       group.push_back(std::move(queue_.front()));
     }
   }
+  if (queue_.empty()) pace_.clear();
   urgent_count_ -= std::ranges::count_if(group, is_urgent);
   return group;
 }
@@ -161,11 +182,12 @@ void Writer::store_group(std::vector<Record> group) {
     if (!failure && queue_.empty()) set_problem("");
     return;
   }
-  next_group_ = failure ? SteadyClock::now() + kRetryInterval : started + commit_interval_;
   const std::lock_guard lock(mutex_);
+  last_group_ = failure ? SteadyClock::now() : started;
   set_problem(failure.value_or(""));
   if (failure) {
     urgent_count_ += std::ranges::count_if(group, is_urgent);
+    pace_.hurry();
     queue_.insert(queue_.begin(), std::move_iterator(group.begin()),
                   std::move_iterator(group.end()));
   }
@@ -174,6 +196,7 @@ void Writer::store_group(std::vector<Record> group) {
 /// Returns why it failed, if it did.
 std::optional<std::string> Writer::transact(std::vector<Record>& group, bool tidy) {
   Progress next = progress();
+  const std::int64_t stamp_before = next.stamp;
   Transaction transaction{
       .db = store_.writable(), .age_seconds = age() / 1s, .recovering = must_load_};
   std::vector<Outcome> outcomes;
@@ -187,13 +210,18 @@ std::optional<std::string> Writer::transact(std::vector<Record>& group, bool tid
     Tidied tidied = Tidied::kNothing;
     // Before the entries, so that housekeeping meets only what has been committed.
     if (tidy) {
+      const auto started = SteadyClock::now();
       transaction.time_ns = now_ns();
       transaction.position = last_position_of(next.sequence);
       for (Module* module : modules_) {
         tidied = std::max(tidied, module->tidy(transaction, closing_));
       }
       more_to_tidy_ = tidied == Tidied::kMoreToDo;
-      next_tidy_ = SteadyClock::now() + (more_to_tidy_ ? 0s : kTidyInterval);
+      const auto now = SteadyClock::now();
+      // It must keep up with a backlog.
+      const bool live = waiting_bytes_ > 0 && waiting_bytes_ < kLiveBytes;
+      next_tidy_ =
+          now + (more_to_tidy_ ? (now - started) * (live ? kRestFactor : 0) : kTidyInterval);
     }
     for (const Record& record : group) {
       next.sequence = record.sequence != 0 ? record.sequence : next.sequence + 1;
@@ -209,11 +237,16 @@ std::optional<std::string> Writer::transact(std::vector<Record>& group, bool tid
       if (tidy) chores_.succeeded();
       return std::nullopt;
     }
-    transaction.db.execute(
-        "UPDATE progress SET log_id = ?, stream_id = ?, restored = ?, sequence = ?, stamp = ?, "
-        "age_ms = ?",
-        next.identity.log_id, next.identity.stream_id, next.identity.restored, next.sequence,
-        next.stamp, age().count());
+    const bool implied = !group.empty() && tidied == Tidied::kNothing &&
+                         next.identity == stored_identity_ && next.stamp == stamp_before &&
+                         last_reading(transaction.db).sequence == next.sequence;
+    if (!implied) {
+      transaction.db.execute(
+          "UPDATE progress SET log_id = ?, stream_id = ?, restored = ?, sequence = ?, stamp = ?, "
+          "age_ms = ?",
+          next.identity.log_id, next.identity.stream_id, next.identity.restored, next.sequence,
+          next.stamp, age().count());
+    }
     store_.commit();
   } catch (const std::exception& error) {
     store_.abandon();

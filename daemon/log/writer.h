@@ -10,6 +10,7 @@
 
 #include "daemon/health/health.h"
 #include "daemon/log/chores.h"
+#include "daemon/log/commit_pace.h"
 #include "daemon/log/entry.h"
 #include "daemon/log/module.h"
 #include "daemon/store/store.h"
@@ -40,7 +41,7 @@ struct Progress {
 /// tries again until it succeeds.
 class Writer {
  public:
-  Writer(Store& store, Health& health, std::chrono::milliseconds commit_interval);
+  Writer(Store& store, Health& health, CommitPace pace);
   ~Writer() { stop(); }
 
   // Before start().
@@ -81,7 +82,6 @@ class Writer {
 
   Store& store_;
   Health& health_;
-  const std::chrono::milliseconds commit_interval_;
   std::map<std::string, Applier, std::less<>> appliers_;
   std::vector<Module*> modules_;
   /// When the store's age was 0, had it run without a break.
@@ -90,7 +90,6 @@ class Writer {
   // Only for the thread.
   Identity stored_identity_;
   SteadyClock::time_point last_commit_;
-  SteadyClock::time_point next_group_;
   SteadyClock::time_point next_tidy_;
   Chores chores_{health_};
   bool more_to_tidy_ = false;
@@ -100,6 +99,9 @@ class Writer {
   mutable std::mutex mutex_;
   std::condition_variable wake_;
   std::deque<Record> queue_;
+  CommitPace pace_;
+  /// When the last group was begun, or failed.
+  SteadyClock::time_point last_group_;
   std::size_t urgent_count_ = 0;
   Progress progress_;
   std::string problem_;

@@ -138,7 +138,20 @@ CREATE TABLE webhooks (
 
 // Packed readings, summaries and baselines may hold more than version 1 can read. What it wrote
 // reads the same, and is not rewritten.
+//
+// A commit of readings changes no other table. So the last row of `readings` may be further on than
+// `progress`, and the rows after `runs_position` are not in `runs` yet.
 constexpr const char* kVersion2 = R"sql(
+ALTER TABLE readings ADD COLUMN run INTEGER;
+ALTER TABLE readings ADD COLUMN sequence INTEGER;
+ALTER TABLE marks ADD COLUMN runs_position INTEGER;
+UPDATE marks SET runs_position = (SELECT coalesce(max(position), 0) FROM readings);
+
+CREATE TABLE unsaved_runs (
+  key INTEGER PRIMARY KEY,       -- the `run` of readings after runs_position
+  run_id TEXT NOT NULL
+);
+
 CREATE TABLE notes (             -- only appended to
   key INTEGER PRIMARY KEY,       -- its note_id
   source_id TEXT NOT NULL,
@@ -204,6 +217,8 @@ CREATE TABLE clips (
   whole INTEGER NOT NULL,
   clip BLOB NOT NULL             -- a suavity.v1.Clip
 );
+CREATE INDEX clips_by_source ON clips (source_id);
+CREATE INDEX clips_by_arrival ON clips (whole, kind, arrival, bytes);
 
 CREATE TABLE clip_pieces (       -- in the order of start, they are a WAV file
   clip INTEGER NOT NULL,

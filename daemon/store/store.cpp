@@ -19,6 +19,8 @@ namespace fs = std::filesystem;
 
 constexpr std::int64_t kApplicationId = 0x53554156;  // "SUAV"
 constexpr std::int64_t kPageBytes = 4096;
+/// In still smaller ones, a roll-up would take a page of its own.
+constexpr std::int64_t kSmallPageBytes = 2048;
 /// A larger file would keep the daemon from starting for too long.
 constexpr std::uintmax_t kMaxCheckedBytes = 512 << 20;
 /// The write-ahead log is cut back to this whenever it starts over.
@@ -63,6 +65,10 @@ Store::FolderLock::FolderLock(const fs::path& folder) {
 
 Store::FolderLock::~FolderLock() { close(descriptor_); }
 
+void Store::FolderLock::sync() const {
+  if (fsync(descriptor_) != 0) throw StoreError(std::strerror(errno));
+}
+
 Store::Snapshot::Snapshot(Store& store, std::unique_ptr<Database> database)
     : store_(store), database_(std::move(database)) {
   database_->execute("BEGIN");
@@ -74,12 +80,16 @@ Store::Snapshot::~Snapshot() {
   store_.idle_readers_.push_back(std::move(database_));
 }
 
-Store::Store(const fs::path& folder, std::span<const char* const> scripts)
+Store::Store(const fs::path& folder, std::span<const char* const> scripts, bool small_pages)
     : path_(fs::absolute(folder) / "suavity.db"),
       wal_path_(path_.string() + "-wal"),
       lock_(folder) {
   try {
     open(inspect(scripts.size()), scripts);
+    for (const auto& file : fs::directory_iterator(folder)) {
+      if (file.path().filename().string().starts_with(kCopyPrefix)) fs::remove(file);
+    }
+    if (small_pages && page_bytes_ != kSmallPageBytes) shrink_pages(scripts);
   } catch (const StoreError& error) {
     throw StoreError(
         error.damaged()
@@ -88,9 +98,6 @@ Store::Store(const fs::path& folder, std::span<const char* const> scripts)
                           path_.string(), error.what())
             : fmt::format("cannot use {}: {}", path_.string(), error.what()),
         error.damaged());
-  }
-  for (const auto& file : fs::directory_iterator(folder)) {
-    if (file.path().filename().string().starts_with(kCopyPrefix)) fs::remove(file);
   }
 }
 
@@ -152,9 +159,38 @@ void Store::open(std::size_t version, std::span<const char* const> scripts) {
       log_info(fmt::format("migrated the database from version {} to {}", version, scripts.size()));
     }
   }
+  page_bytes_ = *writable_->integer("PRAGMA page_size");
   used_bytes_ = used_bytes(*writable_);
   inode_ = inode_of(path_);
   wal_inode_ = inode_of(wal_path_);
+}
+
+/// The copy takes the database's name only once it is whole and on disk.
+void Store::shrink_pages(std::span<const char* const> scripts) {
+  fs::path target;
+  try {
+    target = path_for_copy("a copy");
+    log_info("rewriting the database with small pages, to spare the disk");
+    writable_->script(fmt::format("PRAGMA page_size = {}", kSmallPageBytes));
+    writable_->execute("VACUUM INTO ?", target.string());
+    const int file = ::open(target.c_str(), O_RDONLY | O_CLOEXEC);
+    const bool synced = fsync(file) == 0;
+    close(file);
+    if (!synced) throw StoreError("the copy cannot be synced");
+    // The last to close a database folds the write-ahead log in, and removes it.
+    writable_.reset();
+    if (fs::exists(wal_path_)) throw StoreError("another program has it open");
+    lock_.sync();
+    fs::rename(target, path_);
+  } catch (const std::runtime_error& error) {
+    std::error_code ignored;
+    fs::remove(target, ignored);
+    log_warning(
+        fmt::format("the database keeps its large pages until a later start: {}", error.what()));
+  }
+  writable_.reset();
+  lock_.sync();
+  open(scripts.size(), scripts);
 }
 
 Store::Snapshot Store::read() {
@@ -172,7 +208,7 @@ Store::Snapshot Store::read() {
 
 std::int64_t Store::used_bytes(Database& database) {
   return (*database.integer("PRAGMA page_count") - *database.integer("PRAGMA freelist_count")) *
-         kPageBytes;
+         *database.integer("PRAGMA page_size");
 }
 
 /// SQLite would go on writing to a file that has lost its name, and all of that would be gone at
@@ -189,12 +225,12 @@ void Store::commit() {
   check_files();
   // With room for every page claimed beforehand, a checkpoint cannot run out of space. So on a full
   // disk the write-ahead log can be used over again, and deleting things stays possible.
-  sqlite3_int64 file_bytes = *writable_->integer("PRAGMA page_count") * kPageBytes;
+  sqlite3_int64 file_bytes = *writable_->integer("PRAGMA page_count") * page_bytes_;
   if (sqlite3_file_control(writable_->handle(), "main", SQLITE_FCNTL_SIZE_HINT, &file_bytes) !=
       SQLITE_OK) {
     throw StoreError("the database cannot grow: the disk is full or failing");
   }
-  const std::int64_t used = file_bytes - *writable_->integer("PRAGMA freelist_count") * kPageBytes;
+  const std::int64_t used = file_bytes - *writable_->integer("PRAGMA freelist_count") * page_bytes_;
   writable_->execute("COMMIT");
   used_bytes_ = used;
   restart_long_wal();
@@ -217,15 +253,19 @@ void Store::abandon() noexcept {
                             nullptr);
 }
 
-fs::path Store::copy(const std::atomic<bool>& cancelled) {
+fs::path Store::path_for_copy(const char* purpose) const {
   const fs::path folder = path_.parent_path();
   const auto needed = static_cast<std::uintmax_t>(used_bytes() + used_bytes() / 10);
   if (fs::space(folder).available < needed) {
     throw StoreError(
-        fmt::format("a backup needs {} MB free in the data folder while it is made; make room",
+        fmt::format("{} needs {} MB free in the data folder while it is made; make room", purpose,
                     needed / 1'000'000 + 1));
   }
-  fs::path target = folder / (std::string(kCopyPrefix) + random_hex(8));
+  return folder / (std::string(kCopyPrefix) + random_hex(8));
+}
+
+fs::path Store::copy(const std::atomic<bool>& cancelled) {
+  fs::path target = path_for_copy("a backup");
   try {
     Database source(path_, Database::Mode::kRead);
     sqlite3_progress_handler(

@@ -36,9 +36,10 @@ class Store {
   };
 
   /// Creates or migrates the database. Throws StoreError, having changed nothing, if the folder is
-  /// in use or the database is newer, damaged or somebody else's.
+  /// in use or the database is newer, damaged or somebody else's. With `small_pages`, which make
+  /// commits cheaper and queries slower, one that has others is rewritten if there is room.
   explicit Store(const std::filesystem::path& folder,
-                 std::span<const char* const> scripts = migrations());
+                 std::span<const char* const> scripts = migrations(), bool small_pages = false);
 
   /// From any thread.
   Snapshot read();
@@ -69,17 +70,24 @@ class Store {
     FolderLock& operator=(const FolderLock&) = delete;
     ~FolderLock();
 
+    /// Makes the changes of names in the folder durable.
+    void sync() const;
+
    private:
     int descriptor_;
   };
 
   [[nodiscard]] std::size_t inspect(std::size_t newest_version) const;
   void open(std::size_t version, std::span<const char* const> scripts);
+  void shrink_pages(std::span<const char* const> scripts);
+  /// Throws StoreError if there is no room for it.
+  [[nodiscard]] std::filesystem::path path_for_copy(const char* purpose) const;
   void check_files() const;
   void restart_long_wal();
 
   std::filesystem::path path_;
   std::filesystem::path wal_path_;
+  std::int64_t page_bytes_ = 0;
   /// Of the two files that were opened.
   ino_t inode_ = 0;
   ino_t wal_inode_ = 0;

@@ -130,8 +130,9 @@ class WatchHandler final : public Handler {
     }
     for (const std::string& source_id : request.source_ids()) check_source_id(source_id);
     check_source_prefix(request.source_prefix());
-    filter_ = std::make_shared<SourceFilter>(SourceFilter{
-        {request.source_ids().begin(), request.source_ids().end()}, request.source_prefix()});
+    filter_ = std::make_shared<SourceFilter>(
+        SourceFilter::Ids(request.source_ids().begin(), request.source_ids().end()),
+        request.source_prefix());
   }
 
   void start_at(std::int64_t start_ns) {

@@ -9,7 +9,6 @@
 
 #include "daemon/archive/history.h"
 #include "daemon/archive/packing.h"
-#include "daemon/archive/runs.h"
 #include "daemon/archive/tables.h"
 #include "daemon/cluster/membership.h"
 #include "daemon/config/config.h"
@@ -155,50 +154,6 @@ TEST(Record, StaysAsItWasReleased) {
   const Origin origin = Origin::decode("suavity-log-1 stream log parent 10").value();
   EXPECT_EQ(std::tuple(origin.stream_id, origin.log_id, origin.parent_log_id, origin.base),
             std::tuple("stream"sv, "log"sv, "parent"sv, 10));
-}
-
-TEST(RunRanges, AgreeWithASetAndJoinUp) {
-  const test::TempDir folder;
-  Store store(folder.path());
-  Transaction transaction{store.writable()};
-  transaction.db.execute("BEGIN");
-  std::mt19937 random(1);
-  std::set<std::int64_t> stored;
-  while (stored.size() < 100) {
-    const auto first = static_cast<std::int64_t>(1 + random() % 100);
-    const std::int64_t last = std::min<std::int64_t>(first + random() % 6, 100);
-    RunRanges ranges(transaction, "run", first, last);
-    for (std::int64_t sequence = first; sequence <= last; ++sequence) {
-      ASSERT_EQ(ranges.contains(sequence), stored.contains(sequence));
-      if (random() % 3 != 0 && stored.insert(sequence).second) ranges.insert(sequence);
-    }
-    ranges.save();
-  }
-  EXPECT_EQ(transaction.db.integer("SELECT count(*) FROM runs"), 1);
-  EXPECT_FALSE(RunRanges(transaction, "other", 1, 1).contains(1));
-}
-
-TEST(RunRanges, ARunFullOfGapsKeepsOnlyItsNewest) {
-  const test::TempDir folder;
-  Store store(folder.path());
-  Transaction transaction{store.writable()};
-  transaction.db.execute("BEGIN");
-  const auto add = [&](const char* run_id, std::int64_t sequence) {
-    RunRanges ranges(transaction, run_id, sequence, sequence);
-    ranges.insert(sequence);
-    ranges.save();
-  };
-  const auto has = [&](const char* run_id, std::int64_t sequence) {
-    return RunRanges(transaction, run_id, sequence, sequence).contains(sequence);
-  };
-  add("old", 1);
-  transaction.age_seconds = 10;
-  add("whole", 1);
-  for (std::int64_t sequence = 1; sequence < 100; sequence += 2) add("gaps", sequence);
-
-  EXPECT_EQ(forget_runs(transaction.db, 10, 20), 1 + 30);
-  EXPECT_TRUE(has("whole", 1) && has("gaps", 61) && has("gaps", 99));
-  EXPECT_FALSE(has("old", 1) || has("gaps", 59) || has("gaps", 62));
 }
 
 TEST(Store, OverlappingReadersDoNotKeepTheWriteAheadLogGrowing) {

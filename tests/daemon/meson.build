@@ -2,6 +2,7 @@ test(
   'daemon',
   executable(
     'daemon_test',
+    'commits_test.cpp',
     'evaluator_test.cpp',
     'explanation_test.cpp',
     'formats_test.cpp',

@@ -209,7 +209,7 @@ class WriterTest : public testing::Test, public Module {
   test::TempDir folder_;
   Store store_{folder_.path()};
   Health health_;
-  Writer writer_{store_, health_, 1ms};
+  Writer writer_{store_, health_, {1ms, true}};
   LocalLog log_{writer_};
   std::int64_t count_ = 0;
   std::atomic<bool> full_ = true;
