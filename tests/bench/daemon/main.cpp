@@ -1,202 +1,137 @@
-// Usage: daemon_bench SUAVITYD [catch-up|plant|size|cluster]...
+// Usage: daemon_bench SUAVITYD [catch-up|plant|wear|tenfold|size|cluster]...
 //
-// Starts its own daemons, in a folder under $TMPDIR, which must be a real disk with 3 GB free.
+// Starts its own daemons, in a folder under $TMPDIR, which must be a real disk with 4 GB free.
+// For a quick look, $SUAVITY_BENCH_SECONDS shortens `plant` and `wear`, which then mislead.
 
 #include <absl/strings/str_join.h>
-#include <fcntl.h>
-#include <fmt/format.h>
-#include <netinet/in.h>
-#include <sys/prctl.h>
+#include <fmt/core.h>
 #include <sys/resource.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include <algorithm>
-#include <csignal>
 #include <future>
 #include <list>
+#include <thread>
 #include <utility>
 
-#include "tests/bench/daemon/load.h"
-#include "tests/support/support.h"
+#include "tests/bench/daemon/growth.h"
+#include "tests/bench/daemon/harness.h"
+#include "tests/bench/daemon/plant.h"
 
 namespace suavity::bench {
 namespace {
 
 using namespace std::chrono_literals;
-using Words = std::vector<std::string>;
 
-/// A process that ends with this object, or with this program.
-class Child {
- public:
-  Child(Words command, const std::string& log) {
-    std::vector<char*> argv;
-    for (std::string& word : command) argv.push_back(word.data());
-    argv.push_back(nullptr);
-    pid_ = fork();
-    if (pid_ < 0) throw std::system_error(errno, std::generic_category(), "fork");
-    if (pid_ > 0) return;
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    const int file = creat(log.c_str(), 0600);
-    dup2(file, STDOUT_FILENO);
-    dup2(file, STDERR_FILENO);
-    execv(argv[0], argv.data());
-    _exit(127);
-  }
-  Child(const Child&) = delete;
-  Child& operator=(const Child&) = delete;
-  ~Child() { stop(); }
-
-  void stop() {
-    if (pid_ <= 0) return;
-    kill(pid_, SIGTERM);
-    waitpid(std::exchange(pid_, 0), nullptr, 0);
-  }
-
-  /// The number after `key` in a file of /proc/PID.
-  [[nodiscard]] double figure(const char* file, std::string_view key) const {
-    const std::string text = test::read_file(fmt::format("/proc/{}/{}", pid_, file));
-    return std::stod(text.substr(text.find(key) + key.size()));
-  }
-
-  [[nodiscard]] double cpu_seconds() const {
-    clockid_t clock{};
-    timespec time{};
-    clock_getcpuclockid(pid_, &clock);
-    clock_gettime(clock, &time);
-    return static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec) / 1e9;
-  }
-
- private:
-  pid_t pid_;
-};
-
-int free_port() {
-  const int probe = socket(AF_INET, SOCK_STREAM, 0);
-  sockaddr_in address{AF_INET, 0, {htonl(INADDR_LOOPBACK)}, {}};
-  socklen_t size = sizeof address;
-  const bool found = bind(probe, reinterpret_cast<sockaddr*>(&address), size) == 0 &&
-                     getsockname(probe, reinterpret_cast<sockaddr*>(&address), &size) == 0;
-  close(probe);
-  if (!found) throw std::runtime_error("there is no free port");
-  return ntohs(address.sin_port);
-}
-
-struct Daemon {
-  explicit Daemon(const std::string& program, const std::string& config = "") {
-    test::write_file(folder / "conf", config);
-    process.emplace(Words{program, "--listen", address, "--http", "127.0.0.1:0", "--data-dir",
-                          folder.path(), "--config", folder / "conf"},
-                    folder / "log");
-    wait_until_storing(address);
-  }
-
-  [[nodiscard]] double file_bytes() const {
-    return static_cast<double>(std::filesystem::file_size(folder / "suavity.db"));
-  }
-
-  test::TempDir folder;
-  std::string address = fmt::format("127.0.0.1:{}", free_port());
-  std::optional<Child> process;
-};
-
-void report(std::string_view what, const std::string& figure) {
-  fmt::print("{:<70} {}\n", what, figure);
-  std::fflush(stdout);
-}
-
-std::string ms(Seconds time) { return fmt::format("{:.1f} ms", time.count() * 1000); }
-
-double total(const Backlog& backlog) {
-  return static_cast<double>(backlog.count * backlog.sources);
+Seconds length_or(Seconds usual) {
+  const char* seconds = std::getenv("SUAVITY_BENCH_SECONDS");
+  return seconds == nullptr ? usual : Seconds(std::stod(seconds));
 }
 
 std::string rate(const Backlog& backlog, Seconds time) {
-  return fmt::format("{:.0f} readings/s", total(backlog) / time.count());
-}
-
-Seconds timed(const std::function<void()>& work) {
-  const auto start = std::chrono::steady_clock::now();
-  work();
-  return std::chrono::steady_clock::now() - start;
+  return fmt::format("{:.0f} readings/s",
+                     static_cast<double>(backlog.count * backlog.sources) / time.count());
 }
 
 Backlog backlog_of(int sources, std::int64_t readings, bool with_detail = false) {
   return {.sources = sources, .count = readings / sources, .with_detail = with_detail};
 }
 
+std::vector<Seconds> run_plant(const std::string& address, const Plant::Size& size,
+                               Seconds length) {
+  Plant plant(address, size);
+  std::this_thread::sleep_for(length);
+  return plant.finish();
+}
+
+/// The peer of live readings: SQLite alone, with a commit for each. The cost is that of one.
+BareCost bare_commit() {
+  constexpr int kCount = 2000;
+  const test::TempDir folder;
+  const BareCost cost = insert_bare(folder / "db", backlog_of(10, kCount), 1);
+  return {cost.time / kCount, cost.written_bytes / kCount};
+}
+
 /// Up to the end of a clean stop, so that no indexing or roll-up is left undone.
 void catch_up(const std::string& program) {
-  for (const Backlog& backlog :
-       {backlog_of(100, 600'000), backlog_of(100, 600'000, true), backlog_of(2000, 600'000)}) {
+  const auto measure = [&](const char* what, const Backlog& backlog, bool with_baselines) {
     Daemon daemon(program);
+    if (with_baselines) commission(daemon.address, backlog.prefix, backlog.sources);
     const Seconds time = timed([&] {
       publish(daemon.address, backlog);
       daemon.process->stop();
     });
-    report(fmt::format("catch-up, {} sources, {} detail", backlog.sources,
-                       backlog.with_detail ? "with" : "without"),
-           rate(backlog, time));
-  }
-  const test::TempDir folder;
+    report(what, rate(backlog, time), with_baselines ? "" : "30000");
+  };
   const Backlog backlog = backlog_of(100, 600'000);
-  report("a bare SQLite loop on the same rows", rate(backlog, insert_bare(folder / "db", backlog)));
+  measure("catch-up, 100 sources", backlog, false);
+  measure("  with each reading's detail", backlog_of(100, 600'000, true), false);
+  measure("  with baselines", backlog_of(100, 300'000), true);
+  measure("catch-up, 2000 sources", backlog_of(2000, 600'000), false);
+  const test::TempDir folder;
+  report("peer: a bare SQLite loop on the same rows",
+         rate(backlog, insert_bare(folder / "db", backlog, 2000).time));
 }
 
-void report_delays(std::string_view what, const std::vector<Seconds>& delays) {
-  report(fmt::format("{}: delay, median / 99 % / most", what),
-         fmt::format("{} / {} / {}", ms(delays[delays.size() / 2]),
-                     ms(delays[delays.size() * 99 / 100]), ms(delays.back())));
-}
-
-/// Long enough for every source to be settled once. The two small plants run beside the large one.
+/// Long enough for a whole round of housekeeping.
 void plant(const std::string& program) {
-  constexpr auto kLength = 75s;
-  const auto wear = [&](const char* interval) {
-    const Daemon daemon(program, fmt::format("[store]\ncommit_interval = {}\n", interval));
-    const double before = daemon.process->figure("io", "\nwrite_bytes:");
-    run_plant(daemon.address, {10, 0, kLength});
-    return (daemon.process->figure("io", "\nwrite_bytes:") - before) * (24h / kLength) / 1e9;
-  };
-  auto usual = std::async(std::launch::async, wear, "10ms");
-  auto sparing = std::async(std::launch::async, wear, "2s");
-
-  const Daemon daemon(program);
-  report_delays("2000 sources, 100 subscribers", run_plant(daemon.address, {2000, 100, kLength}));
+  constexpr int kSources = 5000;
+  const Seconds length = length_or(90s);
+  Daemon daemon(program);
+  commission(daemon.address, "live", kSources);
+  daemon.restart("");
+  Plant plant(daemon.address, {kSources, 100, 50});
+  const double cpu_before = daemon.process->cpu_seconds();
+  std::this_thread::sleep_for(length);
+  const double cpu_seconds = daemon.process->cpu_seconds() - cpu_before;
+  report_delays("5000 sources, 100 subscribers", plant.finish(), "99 % within 100 ms");
   report("  the daemon's peak memory",
-         fmt::format("{:.0f} MB", daemon.process->figure("status", "VmHWM:") * 1024 / 1e6));
+         fmt::format("{:.0f} MB", daemon.process->peak_memory_bytes() / 1e6));
   report("  the daemon's share of one core",
-         fmt::format("{:.0f} %", 100 * daemon.process->cpu_seconds() / kLength.count()));
-  report("10 sources: written a day", fmt::format("{:.2f} GB", usual.get()));
-  report("  with commit_interval = 2s", fmt::format("{:.2f} GB", sparing.get()));
+         fmt::format("{:.0f} %", 100 * cpu_seconds / length.count()));
+  report("peer: a bare SQLite commit of one reading", ms(bare_commit().time));
 }
 
-void size(const std::string& program) {
-  constexpr std::int64_t kYear = 365 * 86'400;
-  Daemon daemon(program);
-  // A year's trend reads the hours, which are as many and as large whatever the readings' rate.
-  publish(daemon.address,
-          {.prefix = "year", .sources = 1, .count = kYear / 1200, .step_seconds = 1200});
-  double stored = kYear / 1200.0;
-  Backlog backlog;
-  const auto add = [&](std::int64_t readings) {
-    backlog.first += backlog.count;
-    backlog.count = readings / backlog.sources;
-    stored += total(backlog);
-    return timed([&] { publish(daemon.address, backlog); });
+/// What ten sources cost in a store that is full, so that as much expires as arrives. It is all
+/// that a daemon writes from its start to its stop, which hold the two halves of one round of
+/// housekeeping, and the last checkpoint.
+void wear(const std::string& program) {
+  const Seconds length = length_or(1190s);
+  const Plant::Size size{10, 1, 10, 3};
+  const auto measure = [&](const std::string& setting) {
+    const std::string config = "[store]\n" + setting + "\n";
+    const std::string keeping = config + "keep_readings = forever\n";
+    Daemon daemon(program, keeping);
+    daemon.restart(keeping, "UPDATE progress SET age_ms = 100 * 86400000");
+    publish(daemon.address, {.prefix = "live", .sources = size.sources, .count = 1200});
+    daemon.restart(
+        keeping, "UPDATE spans SET last_position = 0; UPDATE progress SET age_ms = 500 * 86400000");
+    commission(daemon.address, "live", size.sources);
+    // Enough that no two sources share a page of any roll-up.
+    publish(daemon.address, {"live", size.sources, 2, 3000, 1200, false, 120});
+    // The clips of normal sound are taken once.
+    run_plant(daemon.address, size, 10s);
+    // The first readings turn 30 days old one after another, and their minutes are over a year old.
+    daemon.restart(
+        config,
+        fmt::format("DELETE FROM owed_clips; UPDATE readings SET arrival = (SELECT age_ms / 1000 "
+                    "FROM progress) "
+                    "- 30 * 86400 - 120 + time_ns / 1000000000 - {} WHERE arrival < 200 * 86400",
+                    kStartSeconds));
+    const Seconds delay = run_plant(daemon.address, size, length).back();
+    daemon.process->stop();
+    return fmt::format("{:.2f} GB, {:.2f} s",
+                       daemon.process->written_bytes() * (24h / length) / 1e9, delay.count());
   };
-  for (const std::int64_t millions : {1, 10}) {
-    add(millions * 1'000'000 - static_cast<std::int64_t>(stored));
-    const std::string with = fmt::format("with {} million stored: ", millions);
-    const Seconds time = add(1'000'000);
-    report(with + "catch-up", rate(backlog, time));
-    report(with + "a year's trend", ms(time_trend(daemon.address, "year0", kYear)));
-    report(with + "a trend of 1,000 seconds", ms(time_trend(daemon.address, "m7", 1000)));
-    report(with + "a page of 1,000 readings", ms(time_history(daemon.address, "m7")));
-  }
-  daemon.process->stop();
-  report("on disk, with roll-ups and indexes",
-         fmt::format("{:.0f} bytes a reading", daemon.file_bytes() / stored));
+  auto usual = std::async(std::launch::async, measure, "");
+  auto sparing = std::async(std::launch::async, measure, "spare_disk = true");
+  auto slow = std::async(std::launch::async, measure, "commit_interval = 8s");
+  auto prompt = std::async(std::launch::async, measure, "commit_interval = 10ms");
+  report("10 sources: written a day, and the longest delay", usual.get(), "3 GB, 0.6 s");
+  report("  with spare_disk = true", sparing.get(), "0.5 GB");
+  report("  with commit_interval = 8s", slow.get());
+  report("  with commit_interval = 10ms", prompt.get());
+  report("peer: bare SQLite with a commit for each reading",
+         fmt::format("{:.2f} GB", bare_commit().written_bytes * size.sources * 86'400 / 1e9));
 }
 
 /// Three servers and two daemons, all on this computer.
@@ -221,9 +156,9 @@ void cluster(const std::string& program) {
   const std::string config = fmt::format("[nats]\nurls = {}\n", absl::StrJoin(urls, ","));
   const Daemon first(program, config);
   const Daemon second(program, config);
-  report_delays("cluster, 200 sources, 10 subscribers", run_plant(first.address, {200, 10, 10s}));
+  report_delays("cluster, 2000 sources", run_plant(first.address, {2000, 100}, 10s));
   const Backlog backlog = backlog_of(100, 600'000);
-  report("cluster: catch-up, 100 sources, without detail",
+  report("cluster: catch-up, 100 sources",
          rate(backlog, timed([&] { publish(first.address, backlog); })));
 }
 
@@ -233,13 +168,15 @@ void cluster(const std::string& program) {
 int main(int argc, char** argv) try {
   using namespace suavity::bench;
   const std::pair<std::string, void (*)(const std::string&)> parts[] = {
-      {"catch-up", catch_up}, {"plant", plant}, {"size", size}, {"cluster", cluster}};
+      {"catch-up", catch_up}, {"plant", plant}, {"wear", wear},
+      {"tenfold", tenfold},   {"size", size},   {"cluster", cluster}};
   const Words words(argv + 1, argv + argc);
   const auto is_part = [&](const std::string& word) {
     return std::ranges::any_of(parts, [&](const auto& part) { return part.first == word; });
   };
   if (words.empty() || !std::all_of(words.begin() + 1, words.end(), is_part)) {
-    std::fputs("usage: daemon_bench SUAVITYD [catch-up|plant|size|cluster]...\n", stderr);
+    std::fputs("usage: daemon_bench SUAVITYD [catch-up|plant|wear|tenfold|size|cluster]...\n",
+               stderr);
     return 2;
   }
   if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
