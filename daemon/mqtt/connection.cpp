@@ -216,10 +216,7 @@ void MqttConnection::exchange() {
   // Only the library's reading carries a handshake on, even one that waits to write.
   if (buffered || watched.revents != 0) check(mosquitto_loop_read(client, 1));
   // It takes a socket that never connected for one whose handshake is slow.
-  if ((watched.revents & POLLHUP) != 0 && shaking_hands()) {
-    throw MqttError(fmt::format("the broker at {} refused a TLS connection, or cannot be reached",
-                                broker_.config.server.address.to_string()));
-  }
+  if ((watched.revents & POLLHUP) != 0 && shaking_hands()) check(MOSQ_ERR_TLS);
   if (mosquitto_want_write(client)) check(mosquitto_loop_write(client, 1));
   check(mosquitto_loop_misc(client));
 }
@@ -244,7 +241,12 @@ void MqttConnection::check(int result) const {
     throw MqttError(fmt::format("{}: {}; check the url, tls_ca and tls_cert", broker,
                                 without_full_stop(complaint_)));
   }
+  if (result == MOSQ_ERR_TLS && !welcome_) {
+    throw MqttError(broker + " refused a TLS connection, or cannot be reached");
+  }
+  // To a client of MQTT 5, the refusal of an older broker is too short to be a packet.
   const bool hung_up = result == MOSQ_ERR_CONN_LOST || result == MOSQ_ERR_PROTOCOL ||
+                       result == MOSQ_ERR_MALFORMED_PACKET ||
                        (result == MOSQ_ERR_ERRNO && error == ECONNRESET);
   if (hung_up && !welcome_) {
     throw VersionError(broker + " hung up; check the url's port, and whether it needs mqtts://");
