@@ -57,6 +57,11 @@ def element(name):
     text = run("gst-inspect-1.0", "--no-colors", name).stdout
     for signal, signature in re.findall(r'^  "([\w-]+)" : +(.*);', text, re.MULTILINE):
         yield f"signal {name} {signal} is {signature}"
+    # GStreamer 1.26 shows an action as its call. This puts it the way 1.22 does.
+    for signal, result, arguments in re.findall(
+            r'^  "([\w-]+)" -> (.*?) +: +g_signal_emit_by_name \(element, "\1"(.*)\);', text,
+            re.MULTILINE):
+        yield f"signal {name} {signal} is {result} user_function (GstElement* object{arguments})"
     properties = text.split("Element Properties:")[1]
     for key, flags, value, more in re.findall(
             r"^  ([a-z][\w-]*) *: .*\n +flags: (.*)\n +(.*)\n((?: {20,}.*\n)*)", properties,

@@ -189,7 +189,7 @@ class Subscriber:
 
 
 def modbus_client(port):
-    return ModbusTcpClient("127.0.0.1", port, timeout=PATIENCE)
+    return ModbusTcpClient("127.0.0.1", port=port, timeout=PATIENCE)
 
 
 def read_block(client, address, unit=1):

@@ -31,7 +31,11 @@ class Authority:
         extensions.write_text(f"subjectAltName={host}\n")
         run("openssl", "req", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
             "-subj", f"/CN={name}", "-keyout", key, "-out", request)
-        run("openssl", "x509", "-req", "-in", request, "-days", days, "-CA", self.cert,
+        # Since 3.4, OpenSSL wants a certificate to begin before it ends, and can be told when.
+        knows_dates = "-not_before" in run("openssl", "x509", "-help").stderr
+        validity = ["-days", days] if days > 0 or not knows_dates else [
+            "-not_before", "20200101000000Z", "-not_after", "20210101000000Z"]
+        run("openssl", "x509", "-req", "-in", request, *validity, "-CA", self.cert,
             "-CAkey", self.key, "-extfile", extensions, "-out", cert)
         return SimpleNamespace(cert=cert, key=key, options=["--tls-cert", cert, "--tls-key", key])
 

@@ -149,8 +149,13 @@ def test_wrong_requests_and_idle_clients_disturb_nobody(start_daemon, tmp_path, 
         assert client.write_register(0, 1).exception_code == 1
         assert client.read_coils(0, count=1).exception_code == 1
         assert client.read_input_registers(59999, count=2).exception_code == 2
-        assert client.read_input_registers(0, count=126).exception_code == 3
         assert client.read_input_registers(0, count=1, slave=250).exception_code == 10
+
+        # pymodbus will not ask for more registers than the standard allows.
+        greedy = connect()
+        greedy.sendall(struct.pack(">HHHBBHH", 7, 0, 6, 1, 4, 0, 126))
+        assert greedy.makefile("rb").read(9) == struct.pack(">HHHBBB", 7, 0, 3, 1, 0x84, 3)
+        greedy.close()
 
         browser = connect()
         browser.sendall(b"GET / HTTP/1.1\r\n\r\n")
