@@ -4,10 +4,13 @@
 #include "tests/bench/daemon/plant.h"
 
 #include <fmt/core.h>
+#include <grpcpp/channel.h>
 #include <grpcpp/generic/generic_stub.h>
 
 #include <algorithm>
 #include <deque>
+#include <functional>
+#include <utility>
 
 #include "daemon/support/bytes.h"
 #include "daemon/support/clock.h"
