@@ -230,7 +230,7 @@ def modbus(daemon, surroundings):
         daemon, "OutputService/ListModbusBlocks")["blocks"] if each["source_id"] == "metered"])
     drift = struct.unpack(">2H", struct.pack(">f", alerting.latest(daemon, "metered")["drift"]))
     with modbus_client(surroundings.modbus_port) as client:
-        registers = client.read_input_registers(block["address"], 100, slave=1).registers
+        registers = client.read_input_registers(block["address"], count=100, slave=1).registers
     if tuple(registers[offset] for offset in DRIFT_REGISTERS) == drift:
         yield f"Modbus registers {DRIFT_REGISTERS} of the sample are its drift"
     for offset, value in enumerate(registers):

@@ -189,5 +189,5 @@ def test_its_configurations_still_take_effect(release, surroundings, spawn, tmp_
         wait_until(lambda: "plant/hall-2/pump/reading" in surroundings.broker.retained(), "MQTT")
         wait_until(lambda: surroundings.receiver.beats, "the heartbeat")
         with modbus_client(surroundings.modbus_port) as modbus:
-            wait_until(lambda: modbus.read_input_registers(0, 1, slave=1).registers == [2],
+            wait_until(lambda: modbus.read_input_registers(0, count=1, slave=1).registers == [2],
                        "the listener's lack of signal on Modbus")
