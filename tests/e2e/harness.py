@@ -191,8 +191,9 @@ class Process:
 class Daemon:
     """A suavityd that keeps its ports and its data from one start to the next."""
 
-    def __init__(self, data_dir, *arguments, **options):
+    def __init__(self, data_dir, *arguments, command=(SUAVITYD,), **options):
         self.data_dir = Path(data_dir)
+        self.command = command
         self.arguments = list(arguments)
         self.port = free_port()
         self.http_port = free_port()
@@ -206,7 +207,7 @@ class Daemon:
     def start(self):
         if self.process:
             self.process.close()
-        self.process = Process(SUAVITYD, "--listen", self.address, "--http", self.http_address,
+        self.process = Process(*self.command, "--listen", self.address, "--http", self.http_address,
                                "--data-dir", self.data_dir, *self.arguments, **self._options)
         self.process.wait_until(lambda: is_listening(self.port), "suavityd to listen")
         return self

@@ -27,6 +27,7 @@ keep_minutes = 2y
 keep_hours = forever
 max_size = 1.5GB
 commit_interval = 20ms
+spare_disk = no
 
 [clips]
 keep = 2w
@@ -96,6 +97,7 @@ QUESTIONS = [
     ("SourceService/ListSources", {}),
     ("ReadingService/ListReadings", {"source_id": "hall-2/piston"}),
     ("ReadingService/ListReadings", {"source_id": "hall-2/screw", "page_size": 2}),
+    ("ReadingService/ListReadings", {"source_id": DRYER, **NIGHT}),
     *(("ReadingService/GetTrend", {"source_id": "hall-2/piston", "bucket_duration": length})
       for length in ("30s", "60s", "3600s")),
     ("ReadingService/GetTrend", {"source_id": C1, "bucket_duration": "3600s", **NIGHT}),
@@ -246,8 +248,12 @@ def _record_store(release, surroundings, scratch):
     lines = interface.describe(daemon, surroundings, scratch)
     (release / "interface.txt").write_text("".join(f"{line}\n" for line in lines))
 
-    # Those readings are now rolled up. These are not, as after a power cut.
+    # Those readings are now rolled up. These are not, as after a power cut, and some are stored
+    # only in part.
+    settings = daemon.arguments[1]
+    settings.write_text(settings.read_text().replace("spare_disk = no", "spare_disk = yes"))
     daemon.restart()
+    alerting.publish(daemon, duties.play("LLL", source_id=DRYER))
     _play(daemon, 20, "2026-01-01T01:00:10Z")
     secret = _lock(daemon, surroundings)
     daemon.kill()
