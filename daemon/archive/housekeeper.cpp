@@ -17,7 +17,7 @@ using namespace std::chrono_literals;
 
 constexpr std::int64_t kLongestRoundSeconds = 1200;
 /// Unsettled readings slow down queries and the start after a crash. So with this many a round
-/// begins sooner, though not sooner than the next.
+/// begins sooner, though no sooner than kBusyRoundSeconds.
 constexpr std::int64_t kRoundReadings = 20'000;
 constexpr std::int64_t kBusyRoundSeconds = 60;
 /// A source with this many does not wait for a round.

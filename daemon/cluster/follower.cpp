@@ -186,12 +186,13 @@ void Follower::receive(natsMsg* message) {
   if (record.sequence != given_.sequence + 1) {
     throw std::runtime_error("JetStream passed over a part of the log");
   }
-  given_.sequence = record.sequence;
-  given_.stamp = record.stamp;
   for (Entry& entry : record.entries) {
     if (entry.kind == kBatchKind)
       entry.weight = static_cast<int>(Batch::decode(entry.payload).items.size());
   }
+  // Only now: a record that could not be read must not count as given.
+  given_.sequence = record.sequence;
+  given_.stamp = record.stamp;
   outbox_.claim(record);
   writer_.push(std::move(record));
 }

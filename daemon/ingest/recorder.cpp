@@ -46,8 +46,9 @@ class Recorder final : public Module {
  private:
   struct Source {
     std::int64_t key = 0;
-    /// Of the last reading that was stored whole.
+    /// Of the last reading that was stored whole, and how much sound has come since.
     std::optional<std::int64_t> whole_time_ns{};
+    std::int64_t sound_ns = 0;
   };
 
   std::string apply_batch(Transaction& transaction, const std::string& payload) {
@@ -105,15 +106,21 @@ class Recorder final : public Module {
     return true;
   }
 
-  /// To spare the disk, one reading is stored whole in the ten seconds that a signature covers. The
-  /// others keep what trends and hours are made of. Returns whether it took anything out.
+  /// To spare the disk, one reading is stored whole in the ten seconds that a signature covers. So
+  /// is one that drifts, which may be judged normal and learned. The others keep what trends and
+  /// hours are made of. Returns whether it took anything out.
   bool thin_out(Source& source, std::int64_t time_ns) {
+    // Where the usual rule lets an alert go.
+    constexpr double kLeastKeptDrift = 1.5;
     // Clocks are not quite even.
     constexpr std::int64_t kLeastStepNs = 9500 * kMillisecondNs;
     if (!context_.config.store.spare_disk || !reading_.has_signature()) return false;
     const auto last_ns = source.whole_time_ns;
-    if (!last_ns || time_ns <= *last_ns - kLeastStepNs || time_ns >= *last_ns + kLeastStepNs) {
-      source.whole_time_ns = time_ns;
+    // A file's readings may bear the times at which it was played, far faster than it sounds.
+    source.sound_ns += std::min(to_ns(reading_.duration()), kLeastStepNs);
+    if (!last_ns || time_ns <= *last_ns - kLeastStepNs || time_ns >= *last_ns + kLeastStepNs ||
+        source.sound_ns >= kLeastStepNs || reading_.drift() > kLeastKeptDrift) {
+      source = {source.key, time_ns};
       return false;
     }
     reading_.clear_signature();

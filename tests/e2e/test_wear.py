@@ -88,3 +88,13 @@ def test_spare_disk_keeps_what_was_stored_and_then_one_signature_in_ten(start_da
     assert client.history("c1") == early + late
     baseline = alerting.call(daemon, "BaselineService/LearnBaseline", source_id="c1")
     assert [mode["signature_count"] for mode in baseline["modes"]] == [20 + 90]
+
+    # A file's readings come in a moment. All that drift stay whole, since they may be learned.
+    start = time.time() + 20
+    played = [alerting.reading("c1", start + index / 1000, warning="x" * 200,
+                               bands=alerting.LOADED if index < 880 else alerting.LEAKING)
+              for index in range(900)]
+    assert len(list(client.readings.PublishReadings(batches(played, size=900),
+                                                    **client.options))) == 1
+    whole = [each.HasField("signature") for each in client.history("c1")[-900:]]
+    assert all(whole[880:]) and 88 <= sum(whole[:880]) < 120

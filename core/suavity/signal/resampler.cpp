@@ -17,8 +17,8 @@ using kernels::kFrameSamples;
 
 constexpr std::int64_t kGroup = kernels::kPadding;
 constexpr std::int64_t kGroupsInBlock = kBlock / kGroup;
-/// Odd rates get the nearest of this many phases, which leaves errors near -60 dB. Above 48 kHz a
-/// sample is shorter, and fewer do as well.
+/// Odd rates are rounded down to one of this many phases, which leaves errors near -60 dB. Above 48
+/// kHz a sample is shorter, and fewer do as well.
 constexpr std::int64_t kMostPhases = 320;
 /// A Kaiser window for 70 dB, and the taps that it needs times the transition's share of the rate.
 constexpr double kKaiserBeta = 6.76;
