@@ -87,6 +87,19 @@ DriftChange first_change(const Sound& fault, double db) {
   return found.drift->changes.front();
 }
 
+TEST(DriftChanges, NameAToneBesideAFaintOwnOneOnce) {
+  const auto whining = [](double seconds, std::uint64_t seed) {
+    return mixed(screw(seconds, seed), sine(2960, seconds), gain(-40));
+  };
+  const Baseline baseline = learn_with_duty(std::vector{passage(whining(40, 1), Duty::kLoaded)});
+  for (const double hz : {2960, 2980, 3000, 3020}) {
+    const Drift drift =
+        verdict(baseline, mixed(whining(8, 2), sine(hz, 8), gain(-15))).drift.value();
+    const auto is_there = [&](const DriftChange& change) { return std::abs(change.hz - hz) < 80; };
+    EXPECT_EQ(std::ranges::count_if(drift.changes, is_there), 1) << hz;
+  }
+}
+
 TEST(Duty, IsThatOfTheModeAtAnyGain) {
   for (const double db : {-30.0, -12.0, 0.0, 12.0}) {
     const Verdict loaded = verdict(compressor(), scaled(screw(6, 3), db));

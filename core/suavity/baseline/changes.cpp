@@ -34,8 +34,15 @@ float gain_db(const Changes& changes) {
 }
 
 void add(Drift& drift, const DriftChange& change) {
+  // A new tone beside one of the machine's own also makes that one seem to have grown.
+  constexpr double kSameTone = 0.03;
+  const auto is_louder_tone = [](const DriftChange& each) {
+    return each.place == Place::kTone || each.place == Place::kGrownTone;
+  };
   const auto same = [&](const DriftChange& other) {
-    return other.place == change.place && other.index == change.index;
+    return (other.place == change.place && other.index == change.index) ||
+           (is_louder_tone(other) && is_louder_tone(change) &&
+            std::abs(other.hz - change.hz) < kSameTone * change.hz);
   };
   if (!drift.changes.full() && std::ranges::none_of(drift.changes, same))
     drift.changes.push_back(change);
