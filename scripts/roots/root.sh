@@ -103,7 +103,7 @@ enter() {
 
   local environment=(HOME=/root LANG=C.UTF-8 PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
     NODE_EXTRA_CA_CERTS=/etc/outside.crt CCACHE_DIR=/ccache CCACHE_NOHASHDIR=1)
-  for variable in TERM CXXFLAGS {http,https,no}_proxy "${!DEB_@}"; do
+  for variable in TERM CXXFLAGS GTEST_FILTER {http,https,no}_proxy "${!DEB_@}"; do
     if [[ -n ${!variable:-} ]]; then environment+=("$variable=${!variable}"); fi
   done
   if command -v npm >/dev/null; then environment+=("npm_config_registry=$(npm config get registry)"); fi
