@@ -102,7 +102,8 @@ enter() {
   echo 'Acquire::https::CAInfo "/etc/outside.crt";' >"$root/etc/apt/apt.conf.d/98outside"
 
   # debhelper sets LC_ALL, and ccache shares only what was compiled in the same locale.
-  local environment=(HOME=/root {LANG,LC_ALL}=C.UTF-8 PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
+  local environment=(HOME=/root LANG=C.UTF-8 LC_ALL=C.UTF-8
+    PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
     NODE_EXTRA_CA_CERTS=/etc/outside.crt CCACHE_DIR=/ccache CCACHE_NOHASHDIR=1)
   for variable in TERM CXXFLAGS GTEST_FILTER {http,https,no}_proxy "${!DEB_@}"; do
     if [[ -n ${!variable:-} ]]; then environment+=("$variable=${!variable}"); fi
