@@ -58,7 +58,7 @@ def test_normal_is_heard_and_seen_beside_an_alerts_sound(page, daemon):  # noqa:
     page.wait_for(".clips figcaption", "At the alert")
     page.browser.find_element(By.XPATH, "//*[@data-clip='present']//button[. = 'Delete']").click()
     page.browser.switch_to.alert.accept()
-    page.wait_for(".clips", "This alert has no clip")
+    page.wait_for(".clips .nothing:not([hidden])", "This alert has no clip")
     assert call(daemon, "ClipService/ListClips", alert_id=alert["alert_id"]) == {}
 
     tokens = make_tokens(daemon)
