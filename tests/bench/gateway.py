@@ -1,8 +1,8 @@
 #!/usr/bin/python3
 """Sizes a gateway from real `suavity listen` processes. Use it in `meson devenv`.
 
-Each listener has a stream of its own on loopback, keeps a spool and sound for clips, and publishes
-to a daemon. CPU time and memory are the listeners' alone, with shared pages counted once.
+Each listener has a stream of its own on loopback, keeps a spool, and publishes to a daemon.
+CPU time and memory are the listeners' alone, with shared pages counted once.
 """
 
 import argparse
