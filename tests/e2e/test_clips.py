@@ -254,6 +254,7 @@ def test_in_a_cluster_any_daemon_takes_serves_and_deletes_a_clip(spawn, start_da
     gateway = Gateway(near, np.tile(NOISE, 4))
     set_rule(far, "idle", in_duty={"duties": ["IDLE"]})
     publish(near, [reading("c1", **SOUNDS["I"]), reading("private")])
+    wait_until(lambda: len(suavity_json("sources", "--server", far.address)) == 2, "both sources")
     refused = spawn(SUAVITY, "clip", "private", "-o", tmp_path / "no", "--server", far.address)
     [alert] = wait_until(lambda: clips(far), "the alert's clip")
     clip(far, "c1", "-o", tmp_path / "a.wav")
