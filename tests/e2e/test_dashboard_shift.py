@@ -151,6 +151,10 @@ def test_from_a_new_machine_to_the_handover(user, daemon, sounds, keep_playing, 
     user.confirm("Save")
     user.sees("h1", "Cooling pump")
     user.sees("#stage", "Provisional")
+    # All of its sound. What five minutes hold would depend on how long the steps above took.
+    shown = user.tab.texts("#trend-range")
+    user.click("1 y")
+    wait_until(lambda: user.tab.texts("#trend-range") != shown, "the longer range")
     user.click("Learn baseline")
     user.sees("dialog", "It would learn")
     user.confirm("Learn")
