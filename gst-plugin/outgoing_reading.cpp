@@ -63,7 +63,8 @@ GValue message_value(const pb::Message& message, const pb::FieldDescriptor* fiel
                     to_structure(message, field->name().c_str()));
 }
 
-/// The field's value, or with an `index` of 0 or more, that element of a list.
+/// The field's value, or with an `index` of 0 or more, that element of a list. Lists of floats
+/// are left to list_value().
 GValue field_value(const pb::Message& message, const pb::FieldDescriptor* field, int index) {
   const pb::Reflection& fields = *message.GetReflection();
   const bool single = index < 0;
@@ -73,9 +74,7 @@ GValue field_value(const pb::Message& message, const pb::FieldDescriptor* field,
                         single ? fields.GetDouble(message, field)
                                : fields.GetRepeatedDouble(message, field, index));
     case pb::FieldDescriptor::CPPTYPE_FLOAT:
-      return make_value(G_TYPE_FLOAT, g_value_set_float,
-                        single ? fields.GetFloat(message, field)
-                               : fields.GetRepeatedFloat(message, field, index));
+      return make_value(G_TYPE_FLOAT, g_value_set_float, fields.GetFloat(message, field));
     case pb::FieldDescriptor::CPPTYPE_UINT32:
       return make_value(G_TYPE_UINT, g_value_set_uint,
                         single ? fields.GetUInt32(message, field)

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <numbers>
 
 #include "suavity/signal/fft.h"
 
@@ -12,13 +11,9 @@ namespace {
 
 /// Power per hertz in each bin.
 std::vector<double> welch(std::span<const float> samples, std::size_t size, int sample_rate_hz) {
-  std::vector<float> hann(size);
+  const auto hann = hann_window(size);
   double window_energy = 0;
-  for (std::size_t i = 0; i < size; ++i) {
-    const double sine = std::sin(std::numbers::pi * static_cast<double>(i) / size);
-    hann[i] = static_cast<float>(sine * sine);
-    window_energy += hann[i] * hann[i];
-  }
+  for (const float weight : hann) window_energy += weight * weight;
 
   Fft fft;
   std::vector<float> frame(size);
