@@ -37,10 +37,29 @@ Owned<GTlsDatabase> read_authorities(const std::string& path, Failure& failure) 
       g_tls_file_database_new(std::filesystem::absolute(path).c_str(), failure.out()));
 }
 
+/// What the handlers of one call's TLS share.
+struct Handshake {
+  GCancellable* cancellable;
+  /// Why the receiver's certificate was refused, if it was.
+  std::string refusal{};
+};
+
 gboolean on_bad_certificate(SoupMessage*, GTlsCertificate* certificate, GTlsCertificateFlags errors,
-                            std::string* why) {
-  *why = ": " + describe_refusal(certificate, errors);
+                            Handshake* handshake) {
+  handshake->refusal = describe_refusal(certificate, errors);
   return FALSE;
+}
+
+/// GLib resumes any session that this process has had with the host, under whichever authorities,
+/// and then refuses no certificate. It still notes what is wrong with it.
+void on_network_event(SoupMessage* message, GSocketClientEvent event, GIOStream* stream,
+                      Handshake* handshake) {
+  if (event != G_SOCKET_CLIENT_TLS_HANDSHAKED) return;
+  GTlsConnection* connection = G_TLS_CONNECTION(stream);
+  const GTlsCertificateFlags errors = g_tls_connection_get_peer_certificate_errors(connection);
+  if (errors == 0) return;
+  on_bad_certificate(message, g_tls_connection_get_peer_certificate(connection), errors, handshake);
+  g_cancellable_cancel(handshake->cancellable);
 }
 
 }  // namespace
@@ -77,7 +96,8 @@ Endpoint::Answer Endpoint::call(const std::string* json, const std::string& idem
                                 const std::stop_token& stop) const {
   const OwnMainContext main_context;
   Failure failure;
-  std::string refusal;
+  const Owned<GCancellable> cancellable(g_cancellable_new());
+  Handshake handshake{cancellable.get()};
   const Owned<SoupSession> session(soup_session_new_with_options(
       "timeout", kTimeoutSeconds, "user-agent", "suavityd/" SUAVITY_VERSION, "proxy-resolver",
       nullptr, nullptr));
@@ -92,7 +112,8 @@ Endpoint::Answer Endpoint::call(const std::string* json, const std::string& idem
   // A redirection would take the token elsewhere, and turn a POST into a GET.
   soup_message_add_flags(message.get(), SOUP_MESSAGE_NO_REDIRECT);
   soup_message_disable_feature(message.get(), SOUP_TYPE_AUTH_MANAGER);
-  g_signal_connect(message.get(), "accept-certificate", G_CALLBACK(on_bad_certificate), &refusal);
+  g_signal_connect(message.get(), "accept-certificate", G_CALLBACK(on_bad_certificate), &handshake);
+  g_signal_connect(message.get(), "network-event", G_CALLBACK(on_network_event), &handshake);
   SoupMessageHeaders* headers = soup_message_get_request_headers(message.get());
   if (!authorization_.empty()) {
     soup_message_headers_replace(headers, "Authorization", authorization_.c_str());
@@ -103,11 +124,11 @@ Endpoint::Answer Endpoint::call(const std::string* json, const std::string& idem
     soup_message_set_request_body_from_bytes(message.get(), "application/json", body.get());
   }
 
-  const Owned<GCancellable> cancellable(g_cancellable_new());
   const std::stop_callback on_stop(stop, [&] { g_cancellable_cancel(cancellable.get()); });
   const Owned<GInputStream> answer(
       soup_session_send(session.get(), message.get(), cancellable.get(), failure.out()));
-  if (!answer) return {0, failure.message() + refusal};
+  if (!handshake.refusal.empty()) return {0, "Unacceptable TLS certificate: " + handshake.refusal};
+  if (!answer) return {0, failure.message()};
   // The answer's body is of no use, and may have no end.
   g_cancellable_cancel(cancellable.get());
   g_input_stream_close(answer.get(), cancellable.get(), nullptr);

@@ -286,6 +286,26 @@ def test_a_webhook_over_tls_needs_the_right_authority(start_daemon, tmp_path):
     assert waiting in request(daemon, "GET", "/metrics").data
 
 
+def test_a_webhook_cannot_borrow_the_tls_session_of_another(start_daemon, tmp_path):
+    tls, other = make_certificates(tmp_path / "plant"), make_certificates(tmp_path / "other")
+    with Receiver(tls) as receiver:
+        url = f"https://127.0.0.1:{receiver.server_port}/"
+        (tmp_path / "conf").write_text(
+            f"[webhook right]\nurl = {url}\ntls_ca = {tls.ca}\nsource_prefix = first\n"
+            f"[webhook wrong]\nurl = {url}\ntls_ca = {other.ca}\nsource_prefix = second\n")
+        daemon = start_daemon("--config", tmp_path / "conf")
+        silence_alerts_at_once(daemon)
+        publish(daemon, [reading("first", state="SILENT")])
+        wait_until(lambda: receiver.taken)
+        publish(daemon, [reading("second", state="SILENT")])
+        daemon.process.wait_for_output("webhook wrong: Unacceptable TLS certificate: the "
+                                       "certificate CN=suavity test is not vouched for")
+        publish(daemon, [reading("first2", state="SILENT")])
+        wait_until(lambda: len(receiver.attempts) > 1)
+        receiver.shutdown()
+    assert [event["alert"]["source_id"] for _, event in receiver.attempts] == ["first", "first2"]
+
+
 def test_a_new_webhook_is_not_told_of_the_past(start_daemon, receiver):
     daemon = start_daemon()
     silence_alerts_at_once(daemon)
