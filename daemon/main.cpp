@@ -1,3 +1,4 @@
+#include <absl/synchronization/mutex.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <systemd/sd-daemon.h>
@@ -24,6 +25,9 @@ sigset_t set_up_process() {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
   }
+  // Debian's Abseil is built to look for cycles among all of gRPC's locks, at each use of one. That
+  // is a fifth of a message's cost.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   sigset_t signals;
   sigemptyset(&signals);
   sigaddset(&signals, SIGTERM);

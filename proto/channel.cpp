@@ -1,6 +1,5 @@
 #include "proto/channel.h"
 
-#include <absl/synchronization/mutex.h>
 #include <arpa/inet.h>
 #include <fmt/core.h>
 #include <grpcpp/client_context.h>
@@ -32,12 +31,6 @@ constexpr int kLongestBackoffMs = 1000;
 /// as NAME.local. The environment is the only way to choose, and it is set as the library loads,
 /// before any thread of ours can be reading it.
 [[gnu::constructor]] void use_system_resolver() { setenv("GRPC_DNS_RESOLVER", "native", 0); }
-
-/// Debian's Abseil is built to look for cycles among all of gRPC's locks, at each use of one. That
-/// is a fifth of a message's cost.
-[[gnu::constructor]] void skip_deadlock_detection() {
-  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
-}
 
 bool is_host(std::string_view host) {
   if (host.starts_with('[') && host.ends_with(']')) {

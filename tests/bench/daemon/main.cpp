@@ -4,6 +4,7 @@
 // For a quick look, $SUAVITY_BENCH_SECONDS shortens `plant` and `wear`, which then mislead.
 
 #include <absl/strings/str_join.h>
+#include <absl/synchronization/mutex.h>
 #include <fmt/core.h>
 #include <sys/resource.h>
 
@@ -183,6 +184,8 @@ int main(int argc, char** argv) try {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
   }
+  // As in the daemon, whose cores the load shares.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   for (const auto& [name, run] : parts) {
     if (words.size() == 1 || std::ranges::count(words, name) > 0) run(words[0]);
   }
