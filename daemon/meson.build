@@ -105,6 +105,7 @@ daemon_sources = files(
   'outputs/latest.cpp',
   'outputs/notice.cpp',
   'outputs/receivers.cpp',
+  'store/room.cpp',
   'store/schema.cpp',
   'store/sqlite.cpp',
   'store/store.cpp',

@@ -21,6 +21,8 @@ constexpr std::int64_t kApplicationId = 0x53554156;  // "SUAV"
 constexpr std::int64_t kPageBytes = 4096;
 /// In still smaller ones, a roll-up would take a page of its own.
 constexpr std::int64_t kSmallPageBytes = 2048;
+/// The file grows by this at a time.
+constexpr int kChunkBytes = 64 << 10;
 /// A larger file would keep the daemon from starting for too long.
 constexpr std::uintmax_t kMaxCheckedBytes = 512 << 20;
 /// The write-ahead log is cut back to this whenever it starts over.
@@ -137,14 +139,16 @@ std::size_t Store::inspect(std::size_t newest_version) const {
 }
 
 void Store::open(std::size_t version, std::span<const char* const> scripts) {
+  room_.reset();
   writable_ = std::make_unique<Database>(path_, Database::Mode::kWrite);
+  room_.emplace(path_);
   // Anything less than FULL can lose acknowledged commits at a power cut.
   writable_->script(
       fmt::format("PRAGMA page_size = {}; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
                   "PRAGMA cache_size = -32768; PRAGMA journal_size_limit = {};"
                   "PRAGMA temp_store = MEMORY; PRAGMA secure_delete = FAST",
                   kPageBytes, kWalBytes));
-  int chunk_bytes = 64 << 10;
+  int chunk_bytes = kChunkBytes;
   sqlite3_file_control(writable_->handle(), "main", SQLITE_FCNTL_CHUNK_SIZE, &chunk_bytes);
 
   if (version < scripts.size()) {
@@ -226,6 +230,8 @@ void Store::commit() {
   // With room for every page claimed beforehand, a checkpoint cannot run out of space. So on a full
   // disk the write-ahead log can be used over again, and deleting things stays possible.
   sqlite3_int64 file_bytes = *writable_->integer("PRAGMA page_count") * page_bytes_;
+  if (room_) room_->claim((file_bytes + kChunkBytes - 1) / kChunkBytes * kChunkBytes);
+  // Where that has failed, SQLite tries its own way.
   if (sqlite3_file_control(writable_->handle(), "main", SQLITE_FCNTL_SIZE_HINT, &file_bytes) !=
       SQLITE_OK) {
     throw StoreError("the database cannot grow: the disk is full or failing");

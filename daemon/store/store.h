@@ -7,9 +7,11 @@
 #include <filesystem>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <span>
 #include <vector>
 
+#include "daemon/store/room.h"
 #include "daemon/store/schema.h"
 #include "daemon/store/sqlite.h"
 
@@ -94,6 +96,7 @@ class Store {
   /// The size at which a long read, such as a backup's, last kept the write-ahead log as it was.
   std::uintmax_t held_wal_bytes_ = 0;
   FolderLock lock_;
+  std::optional<Room> room_;
   // Declared before the readers so that it closes last, and folds the write-ahead log in.
   std::unique_ptr<Database> writable_;
   std::mutex mutex_;
