@@ -98,7 +98,7 @@ void plant(const std::string& program) {
 void wear(const std::string& program) {
   const Seconds length = length_or(1190s);
   const Plant::Size size{10, 1, 10, 3};
-  const auto measure = [&](const std::string& setting) {
+  const auto measure = [&](const std::string& setting, bool full) {
     const std::string config = "[store]\n" + setting + "\n";
     const std::string keeping = config + "keep_readings = forever\n";
     Daemon daemon(program, keeping);
@@ -113,22 +113,28 @@ void wear(const std::string& program) {
     run_plant(daemon.address, size, 10s);
     // The first readings turn 30 days old one after another, and their minutes are over a year old.
     daemon.restart(
-        config,
-        fmt::format("DELETE FROM owed_clips; UPDATE readings SET arrival = (SELECT age_ms / 1000 "
-                    "FROM progress) "
-                    "- 30 * 86400 - 120 + time_ns / 1000000000 - {} WHERE arrival < 200 * 86400",
-                    kStartSeconds));
+        full ? config : keeping,
+        fmt::format("DELETE FROM owed_clips; UPDATE readings SET arrival = "
+                    "(SELECT age_ms / 1000 FROM progress) - 30 * 86400 - 120 + number / {} "
+                    "FROM (SELECT position, row_number() OVER (ORDER BY position) AS number "
+                    "FROM readings WHERE arrival < 200 * 86400) AS old "
+                    "WHERE readings.position = old.position",
+                    size.sources));
     const Seconds delay = run_plant(daemon.address, size, length).back();
     daemon.process->stop();
     return fmt::format("{:.2f} GB, {:.2f} s",
                        daemon.process->written_bytes() * (24h / length) / 1e9, delay.count());
   };
-  auto usual = std::async(std::launch::async, measure, "");
-  auto sparing = std::async(std::launch::async, measure, "spare_disk = true");
-  auto slow = std::async(std::launch::async, measure, "commit_interval = 8s");
-  auto prompt = std::async(std::launch::async, measure, "commit_interval = 10ms");
+  auto usual = std::async(std::launch::async, measure, "", true);
+  auto usual_growing = std::async(std::launch::async, measure, "", false);
+  auto sparing = std::async(std::launch::async, measure, "spare_disk = true", true);
+  auto sparing_growing = std::async(std::launch::async, measure, "spare_disk = true", false);
+  auto slow = std::async(std::launch::async, measure, "commit_interval = 8s", true);
+  auto prompt = std::async(std::launch::async, measure, "commit_interval = 10ms", true);
   report("10 sources: written a day, and the longest delay", usual.get(), "3 GB, 0.6 s");
+  report("    until readings expire", usual_growing.get());
   report("  with spare_disk = true", sparing.get(), "0.5 GB");
+  report("    until readings expire", sparing_growing.get());
   report("  with commit_interval = 8s", slow.get());
   report("  with commit_interval = 10ms", prompt.get());
   report("peer: bare SQLite with a commit for each reading",
