@@ -18,10 +18,13 @@ constexpr std::size_t kMaxWaitingBytes = 16 << 20;
 /// What the library may hold meanwhile. JetStream's flow control keeps it to about 32 MiB, but lets
 /// as much again through at each heartbeat, so it is no bound for a writer that is slow or stuck.
 constexpr int kMaxUnreadBytes = 48 << 20;
+constexpr auto kHeartbeat = 5s;
 /// A member that cannot reach the log for this long after its start serves what it has.
 constexpr auto kStaleAfter = 3s;
 
-/// An ordered consumer of the stream, which ends with its session.
+/// A consumer of the stream, which ends with its session. It is not the library's ordered consumer,
+/// which in version 3.4 crashes when it renews itself on a broken connection. The Follower notices
+/// a gap or a silence itself.
 class Subscription {
  public:
   Subscription(NatsSession& session, const NatsConfig& config, std::int64_t first)
@@ -29,7 +32,11 @@ class Subscription {
     jsSubOptions options;
     jsSubOptions_Init(&options);
     options.Stream = config.stream.c_str();
-    options.Ordered = true;
+    options.Config.AckPolicy = js_AckNone;
+    options.Config.FlowControl = true;
+    options.Config.Heartbeat = std::chrono::nanoseconds(kHeartbeat).count();
+    options.Config.Replicas = 1;
+    options.Config.MemoryStorage = true;
     options.Config.DeliverPolicy = js_DeliverByStartSequence;
     options.Config.OptStartSeq = first;
     check_nats(js_SubscribeSync(subscription_.out(), session.jetstream(),

@@ -204,6 +204,18 @@ def test_a_daemon_that_cannot_store_leaves_the_log_with_jetstream(spawn, start_d
     assert numbers(storing(full).history()) == list(range(count))
 
 
+def test_a_daemon_replaces_a_consumer_that_is_gone(spawn, start_daemon, tmp_path):
+    nats = Nats(spawn, tmp_path, 1)
+    daemon = start_daemon("--nats", nats.urls)
+    client = storing(daemon)
+    client.publish([reading(0)])
+    for name in nats.ask("CONSUMER.NAMES.SUAVITY")["consumers"]:
+        nats.ask(f"CONSUMER.DELETE.SUAVITY.{name}")
+    client.publish([reading(1)])
+    assert numbers(storing(daemon).history()) == [0, 1]
+    assert "JetStream has stopped delivering the log" in daemon.process.stderr
+
+
 def test_a_clock_that_is_set_back_does_not_hide_a_dead_server(spawn, start_daemon, tmp_path):
     nats, computer = Nats(spawn, tmp_path, 1), Computer("computer", tmp_path)
     computer.set_clock(86400)
