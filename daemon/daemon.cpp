@@ -71,7 +71,7 @@ void Daemon::start() {
   serve_judging(context_, feed_, *alerts, *baselines);
   serve_baselines(context_, feed_, *baselines);
   modules_.push_back(std::move(baselines));
-  modules_.push_back(make_self_learning(context_, feed_));
+  modules_.push_back(make_self_learning(context_, feed_, *alerts));
   modules_.push_back(
       make_maintenance(context_, std::bind_front(&Alerts::on_maintenance_ended, alerts.get())));
   modules_.push_back(make_heartbeat(context_, *alerts));

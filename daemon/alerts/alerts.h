@@ -35,8 +35,9 @@ class Alerts final : public Module {
   std::int64_t request_proof();
   [[nodiscard]] std::int64_t proof_count() const { return proof_count_; }
 
-  /// From any thread. See Evaluator::present_ns().
+  /// From any thread. See the Evaluator's.
   [[nodiscard]] std::int64_t present_ns(const std::string& source_id) const;
+  [[nodiscard]] bool is_drifting(const std::string& source_id) const;
 
   void load(Database& db) override;
   void on_reading(Transaction& transaction, v1::Reading& reading) override;

@@ -155,6 +155,14 @@ std::int64_t Evaluator::present_ns(const std::string& source_id) const {
   return source == sources_.end() ? 0 : source->second.present_ns;
 }
 
+bool Evaluator::is_drifting(const std::string& source_id) const {
+  const auto source = sources_.find(source_id);
+  return source != sources_.end() &&
+         std::ranges::any_of(source->second.watches, [](const Watch& watch) {
+           return is_drift_rule(watch.rule->message) && (watch.firing || watch.contradicted);
+         });
+}
+
 void Evaluator::observe_stretch(Source& source, std::span<const Sample> samples,
                                 std::int64_t receive_ns, Time now) {
   const Stretch stretch{samples.front().time_ns, samples.back().time_ns,

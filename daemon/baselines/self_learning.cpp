@@ -27,7 +27,7 @@ constexpr std::int64_t kMostSeconds = 365 * 86'400;
 constexpr auto kRoundInterval = 1s;
 /// A source is looked at this often even if its readings' times give no cause.
 constexpr auto kLongestWait = 10min;
-/// So often while nothing but an alert stands in the way.
+/// So often while nothing but drift stands in the way.
 constexpr auto kShortestWait = 5s;
 /// It rests this many times as long as it has worked, so that a large plant costs little.
 constexpr int kRestFactor = 4;
@@ -58,7 +58,8 @@ std::string apply_schedule(Transaction& transaction, const std::string& payload)
 
 class SelfLearning final : public Module {
  public:
-  SelfLearning(Context& context, const Feed& feed) : context_(context), feed_(feed) {
+  SelfLearning(Context& context, const Feed& feed, const Alerts& alerts)
+      : context_(context), feed_(feed), alerts_(alerts) {
     context.writer.add_kind(kScheduleKind, apply_schedule);
     Api& api = context.api;
     api.query<v1::GetLearningScheduleRequest>(
@@ -90,7 +91,7 @@ class SelfLearning final : public Module {
   };
 
   v1::LearningStatus status_of(const std::string& source_id) {
-    LearningState state = learning_state(context_.store, feed_, source_id);
+    LearningState state = learning_state(context_.store, feed_, alerts_, source_id);
     const std::lock_guard lock(mutex_);
     if (const auto failure = failures_.find(source_id); state.due && failure != failures_.end()) {
       state.status.mutable_description()->append(
@@ -134,7 +135,7 @@ class SelfLearning final : public Module {
   Visit look_at(const SourceView& source) {
     const auto now = SteadyClock::now();
     try {
-      const LearningState state = learning_state(context_.store, feed_, source.source_id);
+      const LearningState state = learning_state(context_.store, feed_, alerts_, source.source_id);
       if (state.due) {
         learn(source.source_id, state.current, *state.due);
         return {};
@@ -186,6 +187,7 @@ class SelfLearning final : public Module {
 
   Context& context_;
   const Feed& feed_;
+  const Alerts& alerts_;
 
   // Only for the thread.
   std::string schedule_;
@@ -199,8 +201,9 @@ class SelfLearning final : public Module {
 
 }  // namespace
 
-std::unique_ptr<Module> make_self_learning(Context& context, const Feed& feed) {
-  return std::make_unique<SelfLearning>(context, feed);
+std::unique_ptr<Module> make_self_learning(Context& context, const Feed& feed,
+                                           const Alerts& alerts) {
+  return std::make_unique<SelfLearning>(context, feed, alerts);
 }
 
 }  // namespace suavity::daemon

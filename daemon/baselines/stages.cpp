@@ -111,15 +111,22 @@ void await_first(LearningState& state, const Tally& running, const Tally& heard)
   describe(state, Stages::LISTENING, "No baseline yet, so a change raises no alert. " + next);
 }
 
-void await_settled(LearningState& state, const Tally& heard, bool alerting) {
+void await_settled(LearningState& state, const Tally& heard, bool alerting, bool drifting) {
   state.status.set_progress(heard.share());
   state.remaining_ns = heard.goal_ns - heard.sum_ns;
-  // A new baseline would resolve the alert, which nobody may have looked at.
-  if (heard.reached_ns && !alerting) state.due = {v1::Baseline::SETTLED, *heard.reached_ns};
-  const std::string next = !heard.reached_ns ? fmt::format("It settles after {} more of listening.",
-                                                           in_words(heard.goal_ns - heard.sum_ns))
-                           : alerting        ? "It settles once the open alert is resolved."
-                                             : "The settled one is being learned.";
+  std::string next;
+  if (!heard.reached_ns) {
+    next = fmt::format("It settles after {} more of listening.", in_words(*state.remaining_ns));
+  } else if (alerting) {
+    // A new baseline would resolve the alert, which nobody may have looked at.
+    next = "It settles once the open alert is resolved.";
+  } else if (drifting) {
+    // It would learn the sound, and so the alert would never come.
+    next = "It settles once the sound is back to normal.";
+  } else {
+    next = "The settled one is being learned.";
+    state.due = {v1::Baseline::SETTLED, *heard.reached_ns};
+  }
   describe(state, Stages::PROVISIONAL,
            "Provisional: a way of running that it has not heard yet may raise an alert. " + next);
 }
@@ -136,7 +143,8 @@ v1::LearningSchedule stored_schedule(Database& db) {
   return schedule;
 }
 
-LearningState learning_state(Store& store, const Feed& feed, const std::string& source_id) {
+LearningState learning_state(Store& store, const Feed& feed, const Alerts& alerts,
+                             const std::string& source_id) {
   if (!feed.find(source_id)) throw source_not_found(source_id);
   LearningState state;
   v1::LearningSchedule schedule;
@@ -176,7 +184,8 @@ LearningState learning_state(Store& store, const Feed& feed, const std::string& 
     query.start = baseline->end_time().seconds() + 1;
     heard.add(running.goal_ns, *query.start * kSecondNs);
     count(store, feed, query, running, heard);
-    await_settled(state, heard, alerting);
+    // After the count, so that the rules have seen all that was counted.
+    await_settled(state, heard, alerting, alerts.is_drifting(source_id));
   }
   return state;
 }

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "daemon/alerts/alerts.h"
 #include "daemon/archive/feed.h"
 #include "daemon/baselines/baselines.h"
 #include "daemon/store/store.h"
@@ -33,6 +34,7 @@ struct LearningState {
 };
 
 /// Throws Error for an unknown source.
-LearningState learning_state(Store& store, const Feed& feed, const std::string& source_id);
+LearningState learning_state(Store& store, const Feed& feed, const Alerts& alerts,
+                             const std::string& source_id);
 
 }  // namespace suavity::daemon

@@ -181,6 +181,17 @@ def test_a_new_source_learns_in_two_stages_and_then_no_more(daemon):
     assert machine.ask("GetBaseline") == settled
 
 
+def test_a_fault_that_has_raised_no_alert_yet_is_not_settled_on(daemon):
+    on(daemon, "baseline", "schedule", "--provisional", "1m", "--settled", "6m")
+    machine = Machine(daemon, past=390)
+    set_rule(daemon, "drift", hold="110s", threshold={"quantity": "DRIFT", "above": 2})
+    machine.play(90).reaches("PROVISIONAL")
+    status = machine.play(200).play(100, bands=LEAKING).ask("GetLearningStatus")
+    assert status["description"].endswith("It settles once the sound is back to normal.")
+    machine.play(12, bands=LEAKING).alert()
+    assert machine.ask("GetBaseline")["stage"] == "PROVISIONAL"
+
+
 def test_a_sound_judged_normal_outlasts_the_settling(daemon):
     on(daemon, "baseline", "schedule", "--provisional", "1m", "--settled", "10m")
     machine = Machine(daemon, past=110)
