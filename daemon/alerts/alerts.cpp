@@ -171,9 +171,9 @@ std::int64_t Alerts::present_ns(const std::string& source_id) const {
   return evaluator_.present_ns(source_id);
 }
 
-bool Alerts::is_drifting(const std::string& source_id) const {
+std::vector<v1::AlertRule> Alerts::drift_rules(const std::string& source_id) const {
   const std::lock_guard lock(mutex_);
-  return evaluator_.is_drifting(source_id);
+  return evaluator_.drift_rules(source_id);
 }
 
 void Alerts::propose(std::vector<Event> events, std::int64_t last_event) {

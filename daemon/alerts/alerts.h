@@ -37,7 +37,7 @@ class Alerts final : public Module {
 
   /// From any thread. See the Evaluator's.
   [[nodiscard]] std::int64_t present_ns(const std::string& source_id) const;
-  [[nodiscard]] bool is_drifting(const std::string& source_id) const;
+  [[nodiscard]] std::vector<v1::AlertRule> drift_rules(const std::string& source_id) const;
 
   void load(Database& db) override;
   void on_reading(Transaction& transaction, v1::Reading& reading) override;

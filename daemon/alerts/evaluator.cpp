@@ -155,12 +155,12 @@ std::int64_t Evaluator::present_ns(const std::string& source_id) const {
   return source == sources_.end() ? 0 : source->second.present_ns;
 }
 
-bool Evaluator::is_drifting(const std::string& source_id) const {
-  const auto source = sources_.find(source_id);
-  return source != sources_.end() &&
-         std::ranges::any_of(source->second.watches, [](const Watch& watch) {
-           return is_drift_rule(watch.rule->message) && (watch.firing || watch.contradicted);
-         });
+std::vector<v1::AlertRule> Evaluator::drift_rules(const std::string& source_id) const {
+  std::vector<v1::AlertRule> rules;
+  for (const auto& [rule_id, rule] : rules_) {
+    if (is_drift_rule(rule.message) && applies(rule, source_id)) rules.push_back(rule.message);
+  }
+  return rules;
 }
 
 void Evaluator::observe_stretch(Source& source, std::span<const Sample> samples,

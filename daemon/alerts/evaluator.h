@@ -50,8 +50,8 @@ class Evaluator {
   /// The time, by the source's own clock, of its last reading that spoke of the present; or 0.
   [[nodiscard]] std::int64_t present_ns(const std::string& source_id) const;
 
-  /// Whether its readings break a drift rule, which may not have raised an alert yet.
-  [[nodiscard]] bool is_drifting(const std::string& source_id) const;
+  /// Those that apply to the source.
+  [[nodiscard]] std::vector<v1::AlertRule> drift_rules(const std::string& source_id) const;
 
   /// No reading could have been stored until now, so no source is to blame for its silence.
   void excuse_silence(Time now) { awake_since_ = now; }

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "daemon/alerts/rule.h"
+#include "daemon/archive/history.h"
 #include "daemon/archive/tables.h"
 #include "daemon/archive/trend.h"
 #include "daemon/support/bytes.h"
@@ -83,6 +84,30 @@ bool has_drift_alert(Database& db, const std::string& source_id) {
     if (is_drift_rule(parse_stored<v1::Alert>(row.bytes(0)).rule())) return true;
   }
   return false;
+}
+
+/// Whether the newest sound breaks the rule, or the last hold is half-way to an alert. It goes by
+/// the stored readings, which outlast a restart.
+bool nears_alert(Store& store, const Feed& feed, const std::string& source_id,
+                 const v1::AlertRule& rule) {
+  constexpr std::size_t kMostReadings = 600;
+  HistoryQuery query{.source_id = source_id};
+  query.newest_first = true;
+  query.limit = kMostReadings;
+  std::optional<std::int64_t> newest_ns;
+  double judged = 0;
+  double broken = 0;
+  for (const std::string& bytes : read_history(store, feed, query).readings) {
+    const Sample sample = sample_of(parse_stored<v1::Reading>(bytes));
+    const std::optional<bool> verdict = breaks(rule, sample, false, false);
+    if (!verdict) continue;
+    if (!newest_ns && *verdict) return true;
+    if (!newest_ns) newest_ns = sample.time_ns;
+    if (*newest_ns - sample.time_ns > to_ns(rule.hold())) break;
+    ++judged;
+    broken += *verdict ? 1 : 0;
+  }
+  return broken > judged * share_to_change(rule, false) / 2;
 }
 
 void describe(LearningState& state, Stages::Stage stage, std::string description) {
@@ -184,8 +209,12 @@ LearningState learning_state(Store& store, const Feed& feed, const Alerts& alert
     query.start = baseline->end_time().seconds() + 1;
     heard.add(running.goal_ns, *query.start * kSecondNs);
     count(store, feed, query, running, heard);
-    // After the count, so that the rules have seen all that was counted.
-    await_settled(state, heard, alerting, alerts.is_drifting(source_id));
+    // After the count, so that it looks at sound no older than what was counted.
+    const bool drifting = heard.reached_ns &&
+                          std::ranges::any_of(alerts.drift_rules(source_id), [&](const auto& rule) {
+                            return nears_alert(store, feed, source_id, rule);
+                          });
+    await_settled(state, heard, alerting, drifting);
   }
   return state;
 }

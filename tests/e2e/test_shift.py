@@ -181,15 +181,22 @@ def test_a_new_source_learns_in_two_stages_and_then_no_more(daemon):
     assert machine.ask("GetBaseline") == settled
 
 
-def test_a_fault_that_has_raised_no_alert_yet_is_not_settled_on(daemon):
+@pytest.mark.parametrize("pause", [0, 10])
+def test_a_fault_that_has_raised_no_alert_yet_is_not_settled_on(daemon, pause):
     on(daemon, "baseline", "schedule", "--provisional", "1m", "--settled", "6m")
     machine = Machine(daemon, past=390)
-    set_rule(daemon, "drift", hold="110s", threshold={"quantity": "DRIFT", "above": 2})
+    set_rule(daemon, "drift", hold="110s", share=0.6, threshold={"quantity": "DRIFT", "above": 2})
     machine.play(90).reaches("PROVISIONAL")
-    status = machine.play(200).play(100, bands=LEAKING).ask("GetLearningStatus")
-    assert status["description"].endswith("It settles once the sound is back to normal.")
-    machine.play(12, bands=LEAKING).alert()
-    assert machine.ask("GetBaseline")["stage"] == "PROVISIONAL"
+    machine.play(200).play(100 - pause, bands=LEAKING)
+    if pause:
+        machine.play(pause)
+    for _ in range(2):
+        status = machine.ask("GetLearningStatus")
+        assert status["description"].endswith("It settles once the sound is back to normal.")
+        daemon.restart()
+
+    # A blip does not hold it up.
+    machine.play(100).play(3, bands=LEAKING).play(1).reaches("SETTLED")
 
 
 def test_a_sound_judged_normal_outlasts_the_settling(daemon):
