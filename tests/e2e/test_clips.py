@@ -182,11 +182,14 @@ def test_clips_expire_by_size_and_age_and_make_way_for_readings(start_daemon, tm
     daemon.restart()
     wait_until(lambda: clips(daemon) == taken[:1], "all but the normal clip to go")
 
-    config.write_text("[store]\nmax_size = 2MB\n")
+    config.write_text("")
     daemon.restart()
     connect(daemon).publish(map(heavy_reading, range(500)))
     Gateway(daemon, np.tile(NOISE, 6))
-    call(daemon, "ClipService/TakeClip", source_id="c1")
+    large = call(daemon, "ClipService/TakeClip", source_id="c1")
+    assert clips(daemon) == [large, taken[0]]
+    config.write_text("[store]\nmax_size = 2MB\n")
+    daemon.restart()
     wait_until(lambda: clips(daemon) == taken[:1], "the store to shrink")
     assert len(connect(daemon).history()) == 500
 
