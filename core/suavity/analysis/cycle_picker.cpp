@@ -308,10 +308,13 @@ void CyclePicker::score_draws(int count, std::optional<double> centre_hz) {
       result_.variance.*part += (draw.*part - mean) * (draw.*part - mean) / count;
     }
   }
-  const auto nearest = static_cast<int>(
-      std::ranges::min_element(
-          scores, {}, [&](const Suavity& draw) { return distance(draw, result_.suavity); }) -
-      scores.begin());
+  // Two draws are equally far from their mean, and rounding must not choose between them.
+  int nearest = 0;
+  for (int i = 1; i < count; ++i) {
+    if (distance(scores[i], result_.suavity) < distance(scores[nearest], result_.suavity) - 1e-9) {
+      nearest = i;
+    }
+  }
   if (nearest != count - 1) write_draw(Draw(next_draw_ + nearest), centre_hz);
   next_draw_ += count;
 }
