@@ -11,6 +11,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
+import grpc_quirks  # noqa: E402
 import harness  # noqa: E402
 
 
@@ -26,6 +27,7 @@ def pytest_configure(config):
             check=True)
     sys.path.insert(0, stubs)
     harness.set_up_environment()
+    grpc_quirks.stop_deadlock_detection()
 
 
 def owned_processes():
